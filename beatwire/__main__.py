@@ -1,0 +1,3 @@
+from beatwire.cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""Annotated databases and scoring."""

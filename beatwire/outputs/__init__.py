@@ -1,0 +1,1 @@
+"""Where events go: terminal, MQTT, browser, recording and report."""

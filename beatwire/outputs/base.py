@@ -1,0 +1,54 @@
+"""What every output is given, and what it must do."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any
+
+from beatwire.stream.events import Alert, Event
+from beatwire.stream.feed import Chunk, Gap
+
+if TYPE_CHECKING:
+    from beatwire.monitor import Monitor
+
+
+@dataclass(eq=False, slots=True)
+class Stream:
+    """One device's unbroken timeline, and its monitor."""
+
+    device: str
+    fs: float
+    monitor: "Monitor"
+    started: float | None  # Unix time of sample 0; None for a replay
+    position: int = 0  # samples so far, gaps included
+    alerts: dict[str, Alert] = field(default_factory=dict)  # those now active, by kind
+
+    def describe(self, event: Event) -> dict[str, Any]:
+        """The JSON object that every output gives for `event`."""
+        fields = event.to_dict()
+        fields["device"] = self.device
+        if self.started is not None:
+            moment = datetime.fromtimestamp(self.started + event.time, UTC)
+            fields["timestamp"] = moment.isoformat(timespec="milliseconds")
+        return fields
+
+
+class Output:
+    """Only `open` and `close` may wait: the other calls sit between samples and their analysis."""
+
+    async def open(self) -> None:
+        """Get ready, or raise `BeatwireError`."""
+
+    def begin(self, stream: Stream) -> None:
+        """A stream has opened."""
+
+    def signal(self, stream: Stream, item: Chunk | Gap) -> None:
+        """Raw input that starts at `stream.position`, ahead of the events it causes."""
+
+    def events(self, stream: Stream, events: list[Event]) -> None:
+        """New events. `stream.alerts` already reflects them."""
+
+    def end(self, stream: Stream) -> None:
+        """The stream's last events have been given."""
+
+    async def close(self) -> None:
+        """Deliver what is still held, and let go."""
