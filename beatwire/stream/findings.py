@@ -1,0 +1,74 @@
+"""The records that the compiled stages hand to one another, and to Python."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beatwire.stream.jit import Record, kernel
+
+RATE = 180  # the internal rate, in hertz
+TICK = 18  # samples between two looks at the rhythm
+RING = 1024  # samples of history
+WRAP = RING - 1  # sample n lies at ring[n & WRAP]
+
+N, S, V, F, Q = range(5)  # positions in LABELS
+PEAK, BEAT, VITALS, ALERT = range(4)
+
+Trace = NDArray[np.float32]
+
+# One labelled beat. NaN means unknown.
+BEAT_FACTS = np.dtype(
+    [
+        ("index", "i8"),  # of R, in internal samples
+        ("time", "f8"),
+        ("label", "i8"),
+        ("confidence", "f8"),  # in the label
+        ("certainty", "f8"),  # that this is a QRS at all
+        ("rr", "f8"),  # NaN for the first beat, and after a gap
+        ("next_rr", "f8"),
+        ("prematurity", "f8"),  # rr over the usual interval
+        ("width", "f8"),  # seconds, at half height
+        ("height", "f8"),  # QRS peak to peak, in the trace's unit
+        ("similarity", "f8"),  # correlation with the dominant template
+        ("noise", "f8"),  # background slope around the beat, over the QRS slope
+        ("odds", "f8", 5),  # the forest's probabilities, before any rule
+    ],
+    align=True,
+)
+
+# The signal, as it stands at a tick.
+SIGNAL_FACTS = np.dtype(
+    [
+        ("count", "i8"),  # internal samples so far
+        ("time", "f8"),
+        ("settled", "f8"),  # every peak before this time has been reported
+        ("last_peak", "f8"),  # NaN before the first
+        ("unbroken_since", "f8"),  # the end of the last gap, or 0
+        ("missing_for", "f8"),  # length of the gap now open, or 0
+        ("lead_off", "?"),  # the device gave a lead off as the cause of that gap
+        ("flat_for", "f8"),  # how long the input has held one exact value
+        ("pinned", "?"),  # that value lies far from the baseline: an amplifier at its rail
+        ("clipped", "f8"),  # share of the last seconds spent on such plateaus
+        ("quality", "f8"),  # 0 to 1; under 0.5 beats cannot be trusted
+        ("qrs_height", "f8"),  # usual peak to peak, in the trace's unit; NaN before the first beat
+    ],
+    align=True,
+)
+
+# One event on its way to Python.
+#   PEAK    values: time, sample
+#   BEAT    code: label; values: time, sample, confidence, rr, width, prematurity, similarity
+#   VITALS  values: the fields of Vitals, in order
+#   ALERT   code: kind; values: ended (0 or 1), severity, time, onset, rate, run_length
+ROW = np.dtype([("type", "i4"), ("code", "i4"), ("values", "f8", 9)])
+OUTBOX_ROWS = 1024
+OUTBOX = np.dtype([("count", "i8"), ("rows", ROW, OUTBOX_ROWS)])
+
+
+@kernel
+def post(outbox: Record, event_type: int, code: int) -> NDArray[np.float64]:
+    """Add an event, and return its values to fill in. The caller of a stage leaves it 64 free rows."""
+    row = outbox.rows[outbox.count]
+    outbox.count += 1
+    row.type = event_type
+    row.code = code
+    return row.values  # type: ignore[no-any-return]
