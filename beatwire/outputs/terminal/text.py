@@ -1,0 +1,41 @@
+"""Times, names and alerts as words."""
+
+import sys
+from collections import Counter
+
+from beatwire.outputs.watch import SEVERITY_MARKS, alert_evidence, alert_title
+from beatwire.stream.events import LABELS, Alert
+
+
+def clock(seconds: float) -> str:
+    minutes, second = divmod(max(0, int(seconds)), 60)
+    hour, minute = divmod(minutes, 60)
+    return f"{hour}:{minute:02}:{second:02}" if hour else f"{minute}:{second:02}"
+
+
+def printable(name: str) -> str:
+    """A device chooses its own name, which must neither break a line nor steer the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in name)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def count_labels(counts: Counter[str]) -> str:
+    return "  ".join(f"{label} {counts[label]:,}" for label in LABELS)
+
+
+def describe_alert(alert: Alert) -> str:
+    title = alert_title(alert.kind)
+    if alert.state == "end":
+        return f"{title} ended"
+    facts = filter(None, [alert.severity, f"since {clock(alert.onset)}", alert_evidence(alert)])
+    return f"{SEVERITY_MARKS[alert.severity]} {title} ({', '.join(facts)})"
+
+
+def write_lines(lines: list[str]) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    text = "".join(f"{line}\n" for line in lines)
+    sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+    sys.stdout.flush()
