@@ -1,0 +1,84 @@
+"""One lead of a saved ECG, whatever the file's format."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from beatwire.errors import BeatwireError
+from beatwire.stream.feed import Samples, check_rate
+
+log = logging.getLogger(__name__)
+
+PIECE = 1 << 16  # samples read at a time
+RATE_TOLERANCE = 0.02
+
+
+@dataclass(frozen=True)
+class Recording:
+    name: str
+    fs: float
+    lead: str
+    unit: str  # "" where the file names none
+    length: int | None  # samples, gaps included; None for a pipe
+    # Yields the samples from one index up to another, or to the end.
+    read: Callable[[int, int | None], Iterator[Samples]] = field(repr=False)
+
+    def span(self, start_s: float = 0, stop_s: float | None = None) -> tuple[int, int | None]:
+        """The indexes of the first sample wanted, and of the one after the last."""
+        if not 0 <= start_s < 1e12:
+            raise BeatwireError(f"--start must be a number of seconds from 0 up, not {start_s:g}")
+        if stop_s is not None and not stop_s > start_s:
+            raise BeatwireError(f"--stop ({stop_s:g} s) must come after --start ({start_s:g} s)")
+        start = round(start_s * self.fs)
+        stop = None if stop_s is None or stop_s > 1e12 else round(stop_s * self.fs)
+        if self.length is None:
+            return start, stop
+        if start >= self.length:
+            raise BeatwireError(
+                f"--start {start_s:g} is past the end of {self.name}, which lasts {self.length / self.fs:g} s"
+            )
+        return start, self.length if stop is None else min(stop, self.length)
+
+    def pieces(self, start_s: float = 0, stop_s: float | None = None) -> Iterator[Samples]:
+        """The signal in arrays of bounded size, with NaN for missing samples and gaps."""
+        return self.read(*self.span(start_s, stop_s))
+
+
+def missing(count: int) -> Iterator[Samples]:
+    for start in range(0, count, PIECE):
+        yield np.full(min(PIECE, count - start), np.nan)
+
+
+def cut(pieces: Iterator[Samples], start: int, stop: int | None) -> Iterator[Samples]:
+    """Samples `start` to `stop` of a signal that can only be read from its beginning."""
+    end = math.inf if stop is None else stop
+    position = 0
+    for piece in pieces:
+        wanted = piece[max(start - position, 0) : int(min(end - position, len(piece)))]
+        if len(wanted):
+            yield wanted
+        position += len(piece)
+        if position >= end:
+            return
+
+
+def settle_rate(name: str, stated: float, given: float | None) -> float:
+    """The file's own rate, unless the user gave one."""
+    if given is None:
+        try:
+            return check_rate(stated)
+        except BeatwireError as error:
+            raise BeatwireError(f"{name}: {error}; if that is not its true rate, give --fs") from None
+    if abs(given - stated) > RATE_TOLERANCE * given:
+        log.warning("%s has a rate of %g Hz; using --fs %g instead", name, stated, given)
+    return given
+
+
+def format_duration(seconds: float) -> str:
+    if seconds < 60:
+        return f"{seconds:.3g} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
