@@ -1,0 +1,23 @@
+"""From labelled beats and the filtered lead to alerts and vitals."""
+
+from beatwire.stream.rhythm.settings import AlertSettings
+from beatwire.stream.rhythm.stage import (
+    RHYTHM,
+    in_atrial_fibrillation,
+    rhythm_beat,
+    rhythm_finish,
+    rhythm_stall,
+    rhythm_tick,
+    start_rhythm,
+)
+
+__all__ = [
+    "RHYTHM",
+    "AlertSettings",
+    "in_atrial_fibrillation",
+    "rhythm_beat",
+    "rhythm_finish",
+    "rhythm_stall",
+    "rhythm_tick",
+    "start_rhythm",
+]

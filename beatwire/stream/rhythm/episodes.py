@@ -1,0 +1,137 @@
+"""The alert state machine: one start and one end an episode.
+
+Rules only say whether their condition is present. The two tables here decide what is reported, and when.
+"""
+
+import numpy as np
+
+from beatwire.stream.events import ALERT_KINDS, SEVERITIES, TECHNICAL_KINDS
+from beatwire.stream.findings import ALERT
+from beatwire.stream.jit import Record, kernel
+
+KINDS = len(ALERT_KINDS)
+
+
+def bits(*kinds: str) -> int:
+    return sum(1 << ALERT_KINDS.index(kind) for kind in kinds)
+
+
+# Numba compiles a function again for each plain constant that it is called with, but not for numpy's.
+(ASYSTOLE, PAUSE, BRADYCARDIA, TACHYCARDIA, VF, VT, SVT, AF, BIGEMINY, TRIGEMINY, COUPLET, FREQUENT_PVCS,
+ LEAD_OFF, POOR_SIGNAL, NO_DATA) = np.arange(KINDS, dtype=np.int64)  # fmt: skip
+
+TECHNICAL = bits(*TECHNICAL_KINDS)
+NO_SIGNAL = bits("lead_off", "no_data")
+FIBRILLATING = bits("ventricular_fibrillation")
+NO_BEATS = bits("asystole") | FIBRILLATING
+LONGEST_BLIND_S = 30.0  # an open rhythm alert outlasts this much of a technical one
+
+# kind: severity, seconds clear before it ends, the alerts that it waits for, the alerts that replace it
+POLICY = {
+    "asystole": ("critical", 0.0, TECHNICAL, FIBRILLATING),
+    "pause": ("warning", 0.0, TECHNICAL, NO_BEATS),
+    "bradycardia": ("critical", 3.0, TECHNICAL, NO_BEATS),
+    "tachycardia": ("critical", 3.0, TECHNICAL, NO_BEATS),
+    "ventricular_fibrillation": ("critical", 0.0, NO_SIGNAL, 0),
+    "ventricular_tachycardia": ("critical", 3.0, TECHNICAL, NO_BEATS),
+    "supraventricular_tachycardia": ("warning", 2.0, TECHNICAL, NO_BEATS),
+    "atrial_fibrillation": ("warning", 0.0, TECHNICAL, NO_BEATS),
+    "bigeminy": ("info", 5.0, TECHNICAL, NO_BEATS),
+    "trigeminy": ("info", 5.0, TECHNICAL, NO_BEATS),
+    "couplet": ("info", 0.0, TECHNICAL, NO_BEATS),
+    "frequent_pvcs": ("info", 10.0, TECHNICAL, NO_BEATS),
+    "lead_off": ("warning", 0.5, 0, 0),
+    "poor_signal": ("warning", 2.0, 0, NO_SIGNAL | FIBRILLATING),
+    "no_data": ("warning", 0.0, 0, 0),
+}
+SEVERITY = np.array([SEVERITIES.index(POLICY[kind][0]) for kind in ALERT_KINDS])
+CLEAR_S, WAITS_FOR, REPLACED_BY = (np.array([POLICY[kind][at] for kind in ALERT_KINDS]) for at in (1, 2, 3))
+
+QUIET, ACTIVE, FADING = range(3)
+PRESENT, ABSENT, LONG_ABSENT, UNSEEN, VOID = range(5)
+NEXT_PHASE = np.array(
+    [  # PRESENT ABSENT LONG_ABSENT UNSEEN VOID
+        [ACTIVE, QUIET, QUIET, QUIET, QUIET],  # from QUIET
+        [ACTIVE, FADING, QUIET, ACTIVE, QUIET],  # from ACTIVE
+        [ACTIVE, FADING, QUIET, FADING, QUIET],  # from FADING
+    ]
+)
+
+EPISODE = np.dtype(
+    [
+        ("phase", "i8"),
+        ("last_present", "f8"),
+        ("last_end", "f8"),
+        ("onset", "f8"),
+        ("rate", "f8"),
+        ("run_length", "f8"),
+    ],
+    align=True,
+)
+ALERTS = np.dtype(
+    [
+        ("present", "i8"),  # a bit for each kind whose condition holds
+        ("open", "i8"),  # a bit for each kind that has started and not ended
+        ("muted", "i8"),
+        ("last_seen", "f8"),  # when no technical alert was open
+        ("episodes", EPISODE, KINDS),
+    ],
+    align=True,
+)
+
+
+@kernel
+def new_row(outbox: Record, event_type: int, code: int) -> Record:
+    row = outbox.rows[outbox.count]
+    outbox.count += 1
+    row.type = event_type
+    row.code = code
+    return row
+
+
+@kernel
+def observe(alerts: Record, kind: int, onset: float, rate: float, run_length: float) -> None:
+    """The condition holds. An open episode keeps its first onset."""
+    episode = alerts.episodes[kind]
+    if not (alerts.present | alerts.open) >> kind & 1:
+        episode.onset = max(onset, episode.last_end)
+    episode.rate = rate
+    episode.run_length = run_length
+    alerts.present |= 1 << kind
+
+
+@kernel
+def advance_episodes(alerts: Record, now: float, closing: int, outbox: Record) -> None:
+    """Move every episode one step, and end the kinds in `closing` whatever their condition."""
+    for step in range(KINDS):
+        kind = KINDS - 1 - step  # technical kinds first, since the others wait for them
+        bit = 1 << kind
+        if not (alerts.present | alerts.open) & bit:
+            continue
+        episode = alerts.episodes[kind]
+        if closing & bit or (alerts.open | alerts.present & FIBRILLATING) & REPLACED_BY[kind]:
+            finding = VOID
+        elif alerts.open & WAITS_FOR[kind]:
+            finding = UNSEEN if now - alerts.last_seen < LONGEST_BLIND_S else VOID
+        elif alerts.present & bit:
+            finding = PRESENT
+            episode.last_present = now
+        else:
+            finding = ABSENT if now - episode.last_present < CLEAR_S[kind] else LONG_ABSENT
+        before = episode.phase
+        episode.phase = NEXT_PHASE[before, finding]
+        if finding == VOID:
+            alerts.present &= ~bit
+        if (before == QUIET) == (episode.phase == QUIET):
+            continue
+        alerts.open ^= bit
+        if not alerts.muted & bit:
+            values = new_row(outbox, ALERT, kind).values
+            values[0] = before != QUIET
+            values[1] = SEVERITY[kind]
+            values[2] = now
+            values[3] = min(episode.onset, now)
+            values[4] = episode.rate
+            values[5] = episode.run_length
+        if before != QUIET:
+            episode.last_end = now

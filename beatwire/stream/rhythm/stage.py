@@ -1,0 +1,106 @@
+"""The rhythm stage's state, and the calls that the monitor makes."""
+
+import numpy as np
+
+from beatwire.stream.findings import Trace
+from beatwire.stream.jit import Record, kernel
+from beatwire.stream.rhythm.ectopy import ECTOPY, follow_atrial_run, follow_cycles, follow_ventricular_run
+from beatwire.stream.rhythm.episodes import (
+    AF,
+    ALERTS,
+    FIBRILLATING,
+    NO_BEATS,
+    NO_DATA,
+    POOR_SIGNAL,
+    TECHNICAL,
+    advance_episodes,
+    bits,
+    observe,
+)
+from beatwire.stream.rhythm.rates import INTERVALS, add_interval
+from beatwire.stream.rhythm.settings import THRESHOLDS, AlertSettings
+from beatwire.stream.rhythm.silence import SILENCE, watch_silence
+from beatwire.stream.rhythm.vitals import TALLY, age_tally, post_vitals, tally_beat, watch_pvc_count
+
+NONE, ALL = np.int64(0), np.int64(-1)
+
+SETTINGS = np.dtype([(setting.name, "i8" if setting.type is int else "f8") for setting in THRESHOLDS])
+RHYTHM = np.dtype(
+    [
+        ("settings", SETTINGS),
+        ("silence", SILENCE),
+        ("alerts", ALERTS),
+        ("intervals", INTERVALS),
+        ("ectopy", ECTOPY),
+        ("tally", TALLY),
+    ],
+    align=True,
+)
+
+
+def start_rhythm(state: Record, settings: AlertSettings) -> None:
+    """Fill a zeroed record of `RHYTHM`."""
+    for setting in THRESHOLDS:
+        state["settings"][setting.name] = getattr(settings, setting.name)
+    state["alerts"]["muted"] = bits(*settings.muted)
+
+
+@kernel
+def in_atrial_fibrillation(state: Record) -> bool:
+    return bool((state.alerts.present | state.alerts.open) >> AF & 1)
+
+
+@kernel
+def heart_is_seen(state: Record) -> bool:
+    return not (state.alerts.open & (TECHNICAL | FIBRILLATING) or state.silence.noisy)
+
+
+@kernel
+def rhythm_beat(state: Record, beat: Record, signal: Record, trace: Trace, outbox: Record) -> None:
+    add_interval(state, beat.time - beat.rr, beat.rr)
+    add_interval(state, beat.time, beat.next_rr)
+    follow_ventricular_run(state, beat)
+    follow_atrial_run(state, beat)
+    follow_cycles(state, beat)
+    tally_beat(state.tally, beat, heart_is_seen(state))
+
+
+@kernel
+def decide_alerts(state: Record, now: float, outbox: Record) -> None:
+    alerts = state.alerts
+    if state.silence.noisy and alerts.present & ~alerts.open & ~(TECHNICAL | FIBRILLATING):
+        # Noise holds a rhythm alert back only in the open.
+        observe(alerts, POOR_SIGNAL, state.silence.good_until, np.nan, np.nan)
+    advance_episodes(alerts, now, NONE, outbox)
+
+
+@kernel
+def rhythm_tick(state: Record, signal: Record, trace: Trace, outbox: Record) -> None:
+    alerts = state.alerts
+    watch_silence(state, signal, trace)
+    second = int(signal.time + 1e-6)
+    due = second > state.tally.second
+    if due:
+        age_tally(state.tally, second)
+        watch_pvc_count(state)
+    if not alerts.open & TECHNICAL:
+        alerts.last_seen = signal.time
+    if alerts.present | alerts.open:
+        decide_alerts(state, signal.time, outbox)
+    if due:
+        post_vitals(state, signal, heart_is_seen(state) and not alerts.open & NO_BEATS, outbox)
+
+
+@kernel
+def rhythm_stall(state: Record, signal: Record, outbox: Record) -> None:
+    """The source has gone silent: `no_data` starts now, and ends when samples flow again."""
+    state.silence.stalled = True
+    observe(state.alerts, NO_DATA, signal.time - signal.missing_for, np.nan, np.nan)
+    decide_alerts(state, signal.time, outbox)
+
+
+@kernel
+def rhythm_finish(state: Record, signal: Record, outbox: Record) -> None:
+    """Report what the last beats showed, then end every open alert."""
+    decide_alerts(state, signal.time, outbox)
+    advance_episodes(state.alerts, signal.time, ALL, outbox)
