@@ -69,6 +69,9 @@ class Hub:
             stack.callback(self._retire_all)
             async for item in await stack.enter_async_context(contextlib.aclosing(source)):
                 self.handle(item)
+                if not self.live:
+                    for output in self.outputs:
+                        await output.catch_up()
 
     def _retire_all(self) -> None:
         for device in list(self.streams):

@@ -33,7 +33,7 @@ class Stream:
 
 
 class Output:
-    """Only `open` and `close` may wait: the other calls sit between samples and their analysis."""
+    """Only the coroutines may wait: the other calls sit between samples and their analysis."""
 
     async def open(self) -> None:
         """Get ready, or raise `BeatwireError`."""
@@ -49,6 +49,9 @@ class Output:
 
     def end(self, stream: Stream) -> None:
         """The stream's last events have been given."""
+
+    async def catch_up(self) -> None:
+        """Hold back a replay that runs ahead of this output. A live source is never held back."""
 
     async def close(self) -> None:
         """Deliver what is still held, and let go."""

@@ -1,0 +1,1 @@
+"""Taking ECG over MQTT, and playing the devices that send it."""

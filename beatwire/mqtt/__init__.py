@@ -1,0 +1,1 @@
+"""Talking to an MQTT broker: what the listener, the publisher and the simulator share."""

@@ -1,0 +1,1 @@
+"""Publishing beats, vitals and alerts over MQTT."""

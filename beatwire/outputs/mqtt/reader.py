@@ -1,0 +1,100 @@
+"""Published events, read back as lines for a person."""
+
+from datetime import datetime
+from typing import Any
+
+import orjson
+
+from beatwire.health import Health
+from beatwire.outputs.terminal.text import clock, describe_alert, printable
+from beatwire.outputs.watch import LABEL_NAMES, alert_title
+from beatwire.stream.events import Alert
+
+REMEMBERED_ALERTS = 100_000
+
+Fields = dict[str, Any]
+
+
+class EventReader:
+    """Drops repeated alerts, and shows a status only when it says something new."""
+
+    def __init__(self, health: Health, *, jsonl: bool) -> None:
+        self._health, self._jsonl = health, jsonl
+        self._alert_ids: dict[str, None] = {}
+        self._online: dict[str, bool] = {}  # by topic
+        self._live_runs: dict[str, str | None] = {}  # by monitor; None once it has gone
+
+    def read(self, topic: str, payload: bytes | None, retained: bool) -> str | None:
+        if payload == b"":  # a retained message being cleared
+            return None
+        try:
+            event = orjson.loads(payload or b"")
+            if event["type"] == "alert" and self._is_repeat(event["id"]):
+                return None
+            line = self._describe(topic, event, retained)
+        except (ValueError, TypeError, LookupError, AttributeError, OverflowError):
+            self._health.report("refused", "malformed", f"{topic[:200]}: this is not a beatwire event")
+            return None
+        return orjson.dumps(event).decode() if self._jsonl else line and printable(line)
+
+    def _is_repeat(self, alert_id: str) -> bool:
+        if alert_id in self._alert_ids:
+            return True
+        self._alert_ids[alert_id] = None
+        if len(self._alert_ids) > REMEMBERED_ALERTS:
+            self._alert_ids = dict.fromkeys(list(self._alert_ids)[REMEMBERED_ALERTS // 2 :])
+        return False
+
+    def _describe(self, topic: str, event: Fields, retained: bool) -> str | None:
+        if event["type"] == "monitor":
+            return self._describe_monitor(event, retained)
+        if event["type"] == "status":
+            return self._describe_status(topic, event, retained)
+        text = {"beat": _describe_beat, "vitals": _describe_vitals, "alert": _describe_alert}[event["type"]](
+            event
+        )
+        return f"{_when(event):>8}  {event['device']}  {text}"
+
+    def _describe_monitor(self, event: Fields, retained: bool) -> str | None:
+        self._live_runs[event["monitor"]] = event["run"] if event["online"] else None
+        if not event["online"] and retained:
+            return None
+        state = "online" if event["online"] else "OFFLINE: nobody is watching its devices"
+        return f"{'':8}  monitor {event['monitor']} is {state}"
+
+    def _describe_status(self, topic: str, event: Fields, retained: bool) -> str | None:
+        # A monitor that died could not mark its devices offline.
+        stale = retained and "monitor" in event and self._live_runs.get(event["monitor"]) != event["run"]
+        online = bool(event["online"]) and not stale
+        before, self._online[topic] = self._online.get(topic, False), online
+        active = ", ".join(alert_title(alert["kind"]) for alert in event["alerts"]) if online else ""
+        if online == before and not (retained and active):
+            return None
+        state = "online" if online else "offline"
+        return f"{'':8}  {event['device']}  {state}{f'; active: {active}' if active else ''}"
+
+
+def _when(event: Fields) -> str:
+    if "timestamp" in event:
+        return datetime.fromisoformat(event["timestamp"]).astimezone().strftime("%H:%M:%S")
+    return clock(event["time"])
+
+
+def _describe_beat(event: Fields) -> str:
+    interval = "" if event["rr"] is None else f"  RR {event['rr'] * 1000:4.0f} ms"
+    return f"{event['label']} {LABEL_NAMES[event['label']]:<16} {event['confidence']:4.0%}{interval}"
+
+
+def _describe_vitals(event: Fields) -> str:
+    rate = "--" if event["heart_rate"] is None else f"{event['heart_rate']:.0f}"
+    return f"{rate} bpm, quality {event['quality']:.0%}"
+
+
+def _describe_alert(event: Fields) -> str:
+    alert = Alert(**{name: event[name] for name in Alert._fields if name in event})
+    if "timestamp" not in event:
+        return describe_alert(alert)
+    # The line starts with the time of day, so give the onset in the same terms.
+    moment = datetime.fromisoformat(event["timestamp"]).astimezone()
+    of_day = moment.hour * 3600 + moment.minute * 60 + moment.second + moment.microsecond / 1e6
+    return describe_alert(alert._replace(onset=(of_day - (alert.time - alert.onset)) % 86400))
