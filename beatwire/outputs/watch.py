@@ -10,7 +10,6 @@ from beatwire.stream.events import SEVERITIES, TECHNICAL_KINDS, Alert, Beat, Eve
 from beatwire.stream.feed import Samples
 
 DISCLAIMER = "Not a medical device"
-LABEL_NAMES = {"N": "normal", "S": "supraventricular", "V": "ventricular", "F": "fusion", "Q": "unclassified"}
 SEVERITY_MARKS = {"info": "!", "warning": "!!", "critical": "!!!"}
 
 

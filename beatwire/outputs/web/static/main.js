@@ -1,0 +1,110 @@
+// Keeps asking beatwire for news, shows the right screen, and says when what it shows is old.
+
+import { Refusal, ask, hasToken, setToken, takeTokenFromLink } from "./api.js";
+import { Bedside } from "./bedside.js";
+import { byId, duration, setText } from "./dom.js";
+import { Overview } from "./overview.js";
+import { Sound } from "./sound.js";
+
+const LOST_AFTER_S = 3;
+const RETRY_MS = 1000;
+
+const bedside = new Bedside();
+const overview = new Overview();
+const sound = new Sound(byId("sound"));
+let state = null; // the last answer
+let answered = Date.now(); // by the wall clock, which also runs while a phone sleeps
+let locked = false;
+let wasLost = false;
+
+const seconds = () => performance.now() / 1000;
+const chosenDevice = () => new URLSearchParams(location.hash.slice(1)).get("device");
+
+/** The status word, and the notice that goes with it when the data is not live. */
+function judge(lost, quiet) {
+  if (locked) return ["Locked"];
+  if (state?.finished) return ["Ended", "Monitoring has ended. This is not live."];
+  if (lost) return ["Offline", `No connection to beatwire for ${duration(quiet)}. This is not live. Reconnecting…`];
+  if (state?.bed?.state === "ended") return ["Ended", "This device's stream has ended. This is not live."];
+  if (state?.bed?.state === "silent") return ["No data", `No data from this device for ${duration(state.bed.age)}. This is not live.`];
+  if (!state?.devices) return [state ? "Waiting" : "Connecting"];
+  return [state.bed?.started === null ? "Replay" : "Live"];
+}
+
+function refresh() {
+  const quiet = Math.abs(Date.now() - answered) / 1000;
+  const lost = quiet > LOST_AFTER_S && !state?.finished;
+  const [status, notice] = judge(lost, quiet);
+  setText(byId("status"), status);
+  setText(byId("stale"), notice ?? "");
+  byId("stale").hidden = !notice;
+  document.body.classList.toggle("stale", Boolean(notice) || locked);
+  if (lost && !wasLost) bedside.returnToLive();
+  wasLost = lost;
+  if (!state) return;
+
+  if (state.bed) bedside.showReadings(!notice);
+  else overview.showReadings(!notice);
+  const alarm = state.alarm !== "critical" && lost ? "warning" : state.alarm;
+  sound.call(state.finished ? null : alarm, seconds());
+  const [alert] = (state.bed ?? state.overview.tiles[0])?.alerts ?? [];
+  const headline = notice ? status : alert && `${alert.mark} ${alert.title}`;
+  document.title = [headline, state.bed?.name, "beatwire"].filter(Boolean).join(" · ");
+}
+
+function showScreen() {
+  byId("unlock").hidden = !locked;
+  byId("bedside").hidden = locked || !state?.bed;
+  byId("overview").hidden = locked || !state?.overview;
+}
+
+function accept(answer) {
+  [state, answered, locked] = [answer, Date.now(), false];
+  const { bed, devices, alerting, alarm } = state;
+  showScreen();
+  const tally = `${devices.toLocaleString()} device${devices === 1 ? "" : "s"}${alerting ? `, ${alerting.toLocaleString()} alerting` : ""}`;
+  setText(byId("name"), bed ? bed.name : tally);
+  setText(byId("all"), `‹ ${tally}`);
+  byId("all").hidden = !bed || devices < 2;
+  byId("all").className = `button${alarm ? ` badge calling ${alarm}` : ""}`;
+  byId("clock").hidden = !bed;
+  if (bed) return bedside.update(bed, seconds());
+  bedside.leave();
+  overview.update(state.overview, devices, chosenDevice());
+}
+
+/** One question at a time: a slow page simply asks less often, and gets more in each answer. */
+async function keepAsking() {
+  for (;;) {
+    takeTokenFromLink();
+    const device = chosenDevice();
+    try {
+      accept(await ask("state", { ...(device === null ? {} : { device }), search: byId("search").value, ...bedside.cursor }));
+      refresh();
+    } catch (error) {
+      if (error instanceof Refusal && error.status === 401) {
+        locked = true;
+        setText(byId("refusal"), hasToken() ? "That token was refused." : "");
+        showScreen();
+      } else console.warn(error);
+      await new Promise((resume) => setTimeout(resume, RETRY_MS));
+    }
+  }
+}
+
+function animate(before) {
+  requestAnimationFrame((milliseconds) => {
+    const now = milliseconds / 1000;
+    animate(now);
+    if (bedside.bed && !locked) bedside.animate(now, Math.max(now - before, 0));
+  });
+}
+
+byId("unlock").addEventListener("submit", (submit) => {
+  submit.preventDefault();
+  setToken(byId("token").value);
+  byId("unlock").reset();
+});
+setInterval(refresh, 500);
+animate(seconds());
+keepAsking();

@@ -1,0 +1,86 @@
+// A trace on ECG paper, with a label over each beat that selects it.
+
+import { LABEL_NAMES } from "./beat.js";
+import { arrange, colour, element, plot, surface } from "./dom.js";
+
+const SQUARES_A_SECOND = 25;
+const [BEFORE_R_S, AFTER_R_S] = [0.09, 0.16]; // the stretch that takes a beat's colour
+
+export class Paper {
+  marks = new Map();
+  range = null;
+
+  constructor(node, onSelect) {
+    this.node = node;
+    this.canvas = element("canvas", "");
+    this.labels = element("div", "");
+    node.append(this.canvas, this.labels);
+    // The nearest beat, since a moving one is hard to hit.
+    node.addEventListener("click", (click) => {
+      const away = ([, mark]) => {
+        const { left, right } = mark.getBoundingClientRect();
+        return mark === click.target ? -1 : Math.abs((left + right) / 2 - click.clientX);
+      };
+      const [nearest] = [...this.marks].sort((a, b) => away(a) - away(b));
+      if (nearest) onSelect(nearest[0]);
+    });
+  }
+
+  get pixelsASecond() {
+    return SQUARES_A_SECOND * parseFloat(getComputedStyle(this.node).getPropertyValue("--mm"));
+  }
+
+  /** Draw `signal` up to the moment `to`. The gain moves the share `ease` of the way to its goal. */
+  draw(signal, to, selected, ease = 1) {
+    const { pen, width, height } = surface(this.canvas);
+    const scale = this.pixelsASecond;
+    const from = to - width / scale;
+    const [low, high] = this.settleGain(signal.range(from, to), ease);
+    const [top, bottom] = [Math.min(0.2 * height, 44), 0.92 * height];
+    const xAt = (seconds) => (seconds - from) * scale;
+    const x = (index) => xAt(signal.timeAt(index));
+    const y = (index) => bottom - ((signal.values[index] - low) / (high - low)) * (bottom - top);
+    const lineWidth = scale > 60 ? 2 : 1.1;
+    const stroke = (label, start, stop) =>
+      plot(pen, colour(label), lineWidth, signal.indexAt(start), signal.indexAt(stop), x, y);
+
+    const beats = signal.beats.filter((beat) => beat.time > from - AFTER_R_S && beat.time <= to);
+    let drawn = from;
+    for (const beat of beats.filter(({ label }) => label !== "N")) {
+      stroke("N", drawn, beat.time - BEFORE_R_S);
+      drawn = beat.time + AFTER_R_S;
+      stroke(beat.label, beat.time - BEFORE_R_S, drawn);
+    }
+    stroke("N", drawn, to);
+    this.placeMarks(beats, xAt, selected);
+    return { pen, height, xAt };
+  }
+
+  /** The gain stays put while the trace fits, as a trace that keeps changing size is hard to read. */
+  settleGain([low, high], ease) {
+    const [floor, ceiling] = this.goal ?? [0, 0];
+    const span = high - low;
+    if (ease === 1 || low < floor || high > ceiling || span < 0.55 * (ceiling - floor)) {
+      this.goal = [low - 0.06 * span, high + 0.06 * span];
+    }
+    this.range = this.goal.map((goal, side) => goal + (1 - ease) * ((this.range?.[side] ?? goal) - goal));
+    return this.range;
+  }
+
+  placeMarks(beats, xAt, selected) {
+    this.marks = new Map(beats.map((beat) => [beat, this.marks.get(beat) ?? makeMark(beat)]));
+    for (const [beat, mark] of this.marks) {
+      mark.style.transform = `translateX(${xAt(beat.time)}px)`;
+      const current = String(beat.sample === selected?.sample);
+      if (mark.getAttribute("aria-current") !== current) mark.setAttribute("aria-current", current);
+    }
+    arrange(this.labels, [...this.marks.values()]);
+  }
+}
+
+function makeMark(beat) {
+  const mark = element("button", "mark", beat.label);
+  mark.dataset.label = beat.label;
+  mark.title = `${LABEL_NAMES[beat.label]} beat`;
+  return mark;
+}
