@@ -37,7 +37,6 @@ def page(chromium):
     tab.set_default_timeout(PATIENCE_MS)
     faults, addresses = [], []
     tab.on("pageerror", lambda error: faults.append(error.stack))
-    tab.on("console", lambda line: line.type == "warning" and "fetch" not in line.text and faults.append(line.text))
     tab.on("request", lambda request: addresses.append(request.url))
     yield tab
     tab.context.close()

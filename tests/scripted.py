@@ -53,7 +53,9 @@ class Script:
             now = self.now(device)
             facts = (0.9, 1.0, 0.03, 1.0, 0.99) if label == "N" else (0.8, 0.6, 0.09, 0.6, 0.25)
             beat = Beat(now + 0.5, round((now + 0.5) * FS), label, *facts)
-            self.send(device, pulse(0.015 if label == "N" else 0.05), [beat, Vitals(now + 1, heart_rate, 0.9)])
+            self.send(
+                device, pulse(0.015 if label == "N" else 0.05), [beat, Vitals(now + 1, heart_rate, 0.9)]
+            )
 
     def alert(self, device, kind, severity, state="start", lead_s=2.0):
         now = self.now(device)

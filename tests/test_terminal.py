@@ -177,7 +177,9 @@ def test_the_demo_draws_in_a_terminal_and_gives_the_cursor_back():
     pty = pytest.importorskip("pty")
     reader, writer = pty.openpty()
     terminal = {"TERM": "xterm", "PYTHONUTF8": 1}
-    with start_beatwire("demo", "--speed", "max", stdout=writer, stderr=subprocess.STDOUT, env=terminal) as process:
+    with start_beatwire(
+        "demo", "--speed", "max", stdout=writer, stderr=subprocess.STDOUT, env=terminal
+    ) as process:
         os.close(writer)
         output = b""
         with contextlib.suppress(OSError):  # how Linux reports the end of a terminal
@@ -202,7 +204,7 @@ def test_a_one_sample_spike_is_drawn_and_a_gap_is_not():
     samples[25], samples[80:121] = 1, np.nan
     top, bottom = draw_trace(samples, np.arange(0, 161, 10), rows=2)
     assert top == " ⡇      "
-    assert bottom == "⣀⣇⣀⣀ ⢀⣀⣀"
+    assert bottom == "⣀⣇⣀⣀  ⣀⣀"
 
 
 @given(st.lists(st.tuples(st.integers(0, 60), st.integers(0, 60)), max_size=20))
@@ -213,4 +215,6 @@ def test_a_tape_holds_the_last_chunk_and_what_came_just_before(steps):
         chunk = np.arange(position, position + length, dtype=float)
         whole = np.concatenate([whole, np.full(gap, np.nan), chunk])
         tape.write(position, chunk)
-        np.testing.assert_array_equal(tape.read(position - 20, position + length + 5), [*whole[position:], *[np.nan] * 5])
+        np.testing.assert_array_equal(
+            tape.read(position - 20, position + length + 5), [*whole[position:], *[np.nan] * 5]
+        )

@@ -12,12 +12,13 @@ from tests.browser import chromium, page  # noqa: F401
 from tests.helpers import start_beatwire
 from tests.scripted import FS, Station
 
-# The height in pixels of what is drawn on a canvas, from one share of its width to another.
-INK_HEIGHT = """(canvas, [from, to]) => {
-    const [left, width] = [from, to - from].map((share) => Math.round(share * canvas.width));
-    const { data } = canvas.getContext("2d").getImageData(left, 0, width, canvas.height);
+# How many rows of a canvas's pixels have something drawn on them.
+INK_HEIGHT = """(canvas) => {
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
     const rows = new Set();
-    for (let index = 3; index < data.length; index += 4) if (data[index]) rows.add(Math.floor(index / 4 / width));
+    for (let pixel = 0; pixel < data.length / 4; pixel++) {
+        if (data[4 * pixel + 3]) rows.add(Math.floor(pixel / canvas.width));
+    }
     return rows.size;
 }"""
 
@@ -38,8 +39,8 @@ def bedside(page, station):
     return page
 
 
-def ink_height(canvas, shares=(0, 1)):
-    return canvas.evaluate(INK_HEIGHT, shares)
+def ink_height(canvas):
+    return canvas.evaluate(INK_HEIGHT)
 
 
 def test_the_demo_scrolls_on_the_page_and_ends_plainly(page):
@@ -75,7 +76,9 @@ def test_selecting_a_beat_explains_its_label(bedside):
     bedside.locator("#trace .mark[data-label=V]").press("Enter")
     expect(panel.locator(".class")).to_have_text("V · Ventricular")
     expect(panel.locator(".why")).to_have_text("Early, wider than usual, unlike the usual beat.")
-    expect(panel.locator("dd")).to_have_text(["90 ms, usual 30 ms", "RR 600 ms, 40% early", "correlation 0.25", "80%"])
+    expect(panel.locator("dd")).to_have_text(
+        ["90 ms, usual 30 ms", "RR 600 ms, 40% early", "correlation 0.25", "80%"]
+    )
     assert ink_height(panel.locator("canvas")) > 100
 
 
@@ -109,7 +112,10 @@ def test_an_alert_sounds_until_acknowledged_and_opens_its_strip(bedside, station
         """() => {
             const { start } = OscillatorNode.prototype;
             window.tones = [];
-            OscillatorNode.prototype.start = function (when) { tones.push(this.frequency.value); start.call(this, when); };
+            OscillatorNode.prototype.start = function (when) {
+                tones.push(this.frequency.value);
+                start.call(this, when);
+            };
         }"""
     )
     bedside.get_by_role("button", name="Freeze").click()

@@ -87,7 +87,9 @@ def test_a_token_guards_all_data(station):
 
 def test_only_loopback_goes_without_a_token():
     assert {choose_token(address, None) for address in ("127.0.0.1", "::1", "localhost")} == {None}
-    tokens = {choose_token(address, None) for address in ("0.0.0.0", "::", "192.0.2.1", "monitor.example", "")}
+    tokens = {
+        choose_token(address, None) for address in ("0.0.0.0", "::", "192.0.2.1", "monitor.example", "")
+    }
     assert len(tokens) == 5
     assert min(map(len, tokens)) >= 20
     for weak in ("", "short", "long but with spaces", "é" * 20):
@@ -131,7 +133,9 @@ def test_bad_requests_are_refused(station):
 def test_each_answer_holds_just_what_is_new(station):
     first = json.loads(fetch(station, "/api/state")[1])["bed"]
     station.beats("ann", "S", heart_rate=75.0)
-    second = json.loads(fetch(station, f"/api/state?{urlencode({'id': first['id'], **first['cursor']})}")[1])["bed"]
+    second = json.loads(fetch(station, f"/api/state?{urlencode({'id': first['id'], **first['cursor']})}")[1])[
+        "bed"
+    ]
     assert [beat["label"] for beat in first["beats"]] == list("NNVN")
     assert [beat["label"] for beat in second["beats"]] == ["S"]
     assert second["start"] == len(first["samples"]) == 4 * FS

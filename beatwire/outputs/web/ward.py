@@ -22,7 +22,7 @@ class Ward(Output):
     def begin(self, stream: Stream) -> None:
         name = page_name(stream.device)
         earlier = self.beds.get(name)
-        if earlier in self._ended:
+        if earlier and earlier.ended:
             self._ended.remove(earlier)
         self.beds[name] = Bed(stream, self._shelf, earlier.episodes if earlier else [])
 

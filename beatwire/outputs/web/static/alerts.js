@@ -10,10 +10,14 @@ export function badge(alert, ...notes) {
 
 /** One badge for each kind, however many of its episodes await acknowledgement. */
 export function activeBadges(alerts, calmText) {
-  const kinds = alerts.filter((alert, index) => alerts.findIndex(({ title }) => title === alert.title) === index);
+  const kinds = alerts.filter(
+    (alert, index) => alerts.findIndex(({ title }) => title === alert.title) === index,
+  );
   const badges = kinds.map((alert) => {
     const calling = alerts.some(({ title, acknowledged }) => title === alert.title && !acknowledged);
-    const past = alert.ended !== null && `at ${clock(alert.onset, alert.started)}, ${alert.interrupted ? "end not seen" : "ended"}`;
+    const past =
+      alert.ended !== null &&
+      `at ${clock(alert.onset, alert.started)}, ${alert.interrupted ? "end not seen" : "ended"}`;
     const node = badge(alert, past || alert.evidence, !calling && "✓ acknowledged");
     node.classList.toggle("calling", calling);
     return node;
@@ -31,7 +35,11 @@ export function episodeRow(episode, onOpen) {
     "",
     element("span", `badge ${episode.severity}`, episode.mark),
     element("span", "title", episode.title),
-    element("small", "", `${episode.acknowledged ? "✓ " : ""}${describeLength(episode)} · ${clock(episode.onset, episode.started)}`),
+    element(
+      "small",
+      "",
+      `${episode.acknowledged ? "✓ " : ""}${describeLength(episode)} · ${clock(episode.onset, episode.started)}`,
+    ),
   );
   button.addEventListener("click", onOpen);
   return element("li", "", button);

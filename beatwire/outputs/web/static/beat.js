@@ -2,7 +2,13 @@
 
 import { byId, clock, colour, extent, median, percent, plot, setText, surface } from "./dom.js";
 
-export const LABEL_NAMES = { N: "Normal", S: "Supraventricular", V: "Ventricular", F: "Fusion", Q: "Unclassified" };
+export const LABEL_NAMES = {
+  N: "Normal",
+  S: "Supraventricular",
+  V: "Ventricular",
+  F: "Fusion",
+  Q: "Unclassified",
+};
 
 const [BEFORE_S, AFTER_S] = [0.25, 0.45];
 // These bounds only choose the words. The label is the model's.
@@ -12,10 +18,14 @@ const milliseconds = (seconds) => `${Math.round(1000 * seconds)} ms`;
 
 function explain({ label, prematurity, width, similarity }, usualWidth) {
   const findings = [];
-  if (prematurity !== null) findings.push(prematurity < EARLY ? "early" : prematurity > LATE ? "late" : "on time");
-  if (width !== null && usualWidth) findings.push(width > WIDE * usualWidth ? "wider than usual" : "not widened");
+  if (prematurity !== null)
+    findings.push(prematurity < EARLY ? "early" : prematurity > LATE ? "late" : "on time");
+  if (width !== null && usualWidth)
+    findings.push(width > WIDE * usualWidth ? "wider than usual" : "not widened");
   if (similarity !== null) {
-    findings.push(`${similarity >= ALIKE ? "like" : similarity >= UNLIKE ? "partly like" : "unlike"} the usual beat`);
+    findings.push(
+      `${similarity >= ALIKE ? "like" : similarity >= UNLIKE ? "partly like" : "unlike"} the usual beat`,
+    );
   }
   if (label === "Q") findings.unshift("too noisy or unusual to judge");
   const sentence = findings.join(", ") || "this model gives no measurements";
@@ -74,7 +84,13 @@ export class BeatPanel {
     const { beat, signal } = this;
     const first = signal.indexAt(beat.time - BEFORE_S);
     const samples = signal.values.subarray(first, signal.indexAt(beat.time + AFTER_S));
-    const own = { samples, fs: signal.fs, peak: beat.sample - signal.start - first, ink: beat.label, dash: [] };
+    const own = {
+      samples,
+      fs: signal.fs,
+      peak: beat.sample - signal.start - first,
+      ink: beat.label,
+      dash: [],
+    };
     const shapes = [beat.template && { ...beat.template, ink: "dim", dash: [4, 3] }, own].filter(Boolean);
     for (const shape of shapes) {
       const baseline = median(shape.samples.subarray(0, Math.max(shape.peak, 1)));

@@ -37,7 +37,8 @@ export class Bedside {
     if (fresh) this.begin(bed);
     else this.signal.add(bed);
     if (!fresh && bed.peak !== this.bed.peak) byId("heart").animate({ opacity: [1, 1, 0.3] }, 350);
-    const urgent = ({ id, severity }) => severity === "critical" && !this.bed?.alerts.some((old) => old.id === id);
+    const urgent = ({ id, severity }) =>
+      severity === "critical" && !this.bed?.alerts.some((old) => old.id === id);
     if (bed.alerts.some(urgent)) this.returnToLive();
     this.bed = bed;
     this.drawn = null;
@@ -51,7 +52,12 @@ export class Bedside {
   }
 
   begin(bed) {
-    Object.assign(this, { signal: new Signal(bed), playhead: new Playhead(), trend: new Trend(), followed: -Infinity });
+    Object.assign(this, {
+      signal: new Signal(bed),
+      playhead: new Playhead(),
+      trend: new Trend(),
+      followed: -Infinity,
+    });
     for (const paper of this.papers) paper.range = null;
     this.panel.clear();
     this.choose(null);
@@ -79,9 +85,14 @@ export class Bedside {
     const { quality } = vitals;
     const poor = quality < TRUSTED_QUALITY;
     setText(byId("quality"), percent(quality));
-    setText(byId("verdict"), quality === undefined ? "none" : poor ? "poor" : quality < 0.8 ? "fair" : "good");
+    setText(
+      byId("verdict"),
+      quality === undefined ? "none" : poor ? "poor" : quality < 0.8 ? "fair" : "good",
+    );
     byId("signal").classList.toggle("poor", poor);
-    [...byId("bars").children].forEach((bar, index) => bar.classList.toggle("lit", quality > (index + 0.5) / 5));
+    [...byId("bars").children].forEach((bar, index) =>
+      bar.classList.toggle("lit", quality > (index + 0.5) / 5),
+    );
     const calm = current ? "No active alert" : "Not monitoring";
     fill(byId("active"), [alerts, calm], () => activeBadges(alerts, calm));
     byId("acknowledge").hidden = alerts.every((alert) => alert.acknowledged);
@@ -124,7 +135,9 @@ export class Bedside {
   /** Until a beat is chosen, explain the latest, and an unusual one for preference. */
   follow(now) {
     if (this.chosen || this.frozen || now - this.followed < DWELL_S) return;
-    const recent = this.signal.beats.filter(({ time }) => time > this.signal.end - DWELL_S - 1 && time < this.signal.end - 0.5);
+    const recent = this.signal.beats.filter(
+      ({ time }) => time > this.signal.end - DWELL_S - 1 && time < this.signal.end - 0.5,
+    );
     const beat = recent.findLast(({ label }) => label !== "N") ?? recent.at(-1);
     if (!beat) return;
     this.followed = now;

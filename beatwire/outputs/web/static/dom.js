@@ -73,10 +73,13 @@ export function extent(values) {
 }
 
 export function median(values) {
-  const known = Array.from(values).filter(Number.isFinite).sort((a, b) => a - b);
+  const known = Array.from(values)
+    .filter(Number.isFinite)
+    .sort((a, b) => a - b);
   return known[known.length >> 1] ?? NaN;
 }
 
+export const pause = (milliseconds) => new Promise((resume) => setTimeout(resume, milliseconds));
 export const toFloats = (values) => Float32Array.from(values, (value) => value ?? NaN);
 export const whole = (value) => (value == null ? "--" : String(Math.round(value)));
 export const percent = (share) => (share == null ? "--" : `${Math.round(100 * share)}%`);
@@ -89,7 +92,8 @@ export function duration(seconds) {
 
 /** The time of day for a live source, and the time into the record for a replay. */
 export function clock(seconds, started) {
-  if (started != null) return new Date(1000 * (started + seconds)).toLocaleTimeString([], { hourCycle: "h23" });
+  if (started != null)
+    return new Date(1000 * (started + seconds)).toLocaleTimeString([], { hourCycle: "h23" });
   const total = Math.max(0, Math.floor(seconds));
   const [hours, minutes] = [Math.floor(total / 3600), Math.floor(total / 60) % 60];
   const pad = (value) => String(value).padStart(2, "0");

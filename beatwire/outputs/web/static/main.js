@@ -2,7 +2,7 @@
 
 import { Refusal, ask, hasToken, setToken, takeTokenFromLink } from "./api.js";
 import { Bedside } from "./bedside.js";
-import { byId, duration, setText } from "./dom.js";
+import { byId, duration, pause, setText } from "./dom.js";
 import { Overview } from "./overview.js";
 import { Sound } from "./sound.js";
 
@@ -24,9 +24,11 @@ const chosenDevice = () => new URLSearchParams(location.hash.slice(1)).get("devi
 function judge(lost, quiet) {
   if (locked) return ["Locked"];
   if (state?.finished) return ["Ended", "Monitoring has ended. This is not live."];
-  if (lost) return ["Offline", `No connection to beatwire for ${duration(quiet)}. This is not live. Reconnecting…`];
+  if (lost)
+    return ["Offline", `No connection to beatwire for ${duration(quiet)}. This is not live. Reconnecting…`];
   if (state?.bed?.state === "ended") return ["Ended", "This device's stream has ended. This is not live."];
-  if (state?.bed?.state === "silent") return ["No data", `No data from this device for ${duration(state.bed.age)}. This is not live.`];
+  if (state?.bed?.state === "silent")
+    return ["No data", `No data from this device for ${duration(state.bed.age)}. This is not live.`];
   if (!state?.devices) return [state ? "Waiting" : "Connecting"];
   return [state.bed?.started === null ? "Replay" : "Live"];
 }
@@ -59,7 +61,7 @@ function showScreen() {
 }
 
 function accept(answer) {
-  [state, answered, locked] = [answer, Date.now(), false];
+  [state, locked] = [answer, false];
   const { bed, devices, alerting, alarm } = state;
   showScreen();
   const tally = `${devices.toLocaleString()} device${devices === 1 ? "" : "s"}${alerting ? `, ${alerting.toLocaleString()} alerting` : ""}`;
@@ -73,21 +75,36 @@ function accept(answer) {
   overview.update(state.overview, devices, chosenDevice());
 }
 
+async function askForNews() {
+  takeTokenFromLink();
+  const device = chosenDevice();
+  const query = { ...(device !== null && { device }), search: byId("search").value, ...bedside.cursor };
+  try {
+    return await ask("state", query);
+  } catch (error) {
+    if (error instanceof Refusal && error.status === 401) {
+      locked = true;
+      setText(byId("refusal"), hasToken() ? "That token was refused." : "");
+      showScreen();
+    }
+    return null;
+  }
+}
+
 /** One question at a time: a slow page simply asks less often, and gets more in each answer. */
 async function keepAsking() {
   for (;;) {
-    takeTokenFromLink();
-    const device = chosenDevice();
+    const answer = await askForNews();
+    if (!answer) {
+      await pause(RETRY_MS);
+      continue;
+    }
     try {
-      accept(await ask("state", { ...(device === null ? {} : { device }), search: byId("search").value, ...bedside.cursor }));
+      accept(answer);
+      answered = Date.now(); // only now: an answer that could not be shown must leave the page stale
       refresh();
     } catch (error) {
-      if (error instanceof Refusal && error.status === 401) {
-        locked = true;
-        setText(byId("refusal"), hasToken() ? "That token was refused." : "");
-        showScreen();
-      } else console.warn(error);
-      await new Promise((resume) => setTimeout(resume, RETRY_MS));
+      reportError(error);
     }
   }
 }

@@ -1,7 +1,21 @@
 // Several devices, in the order beatwire gives: the most urgent first.
 
 import { activeBadges } from "./alerts.js";
-import { arrange, byId, colour, duration, element, extent, fill, percent, plot, setText, surface, toFloats, whole } from "./dom.js";
+import {
+  arrange,
+  byId,
+  colour,
+  duration,
+  element,
+  extent,
+  fill,
+  percent,
+  plot,
+  setText,
+  surface,
+  toFloats,
+  whole,
+} from "./dom.js";
 
 class Tile {
   quality = element("small", "");
@@ -11,14 +25,25 @@ class Tile {
 
   constructor(name) {
     const heading = element("h2", "", element("b", "", name), this.quality);
-    this.node = element("a", "tile panel", heading, element("div", "plot", this.canvas), this.rate, this.alerts);
+    this.node = element(
+      "a",
+      "tile panel",
+      heading,
+      element("div", "plot", this.canvas),
+      this.rate,
+      this.alerts,
+    );
     this.node.href = `#${new URLSearchParams({ device: name })}`;
   }
 
   showReadings(connected) {
     const { state, age, alerts } = this.bed;
     const vitals = (connected && this.bed.vitals) || {};
-    const notes = { live: `signal ${percent(vitals.quality)}`, silent: `no data for ${duration(age)}`, ended: "stream ended" };
+    const notes = {
+      live: `signal ${percent(vitals.quality)}`,
+      silent: `no data for ${duration(age)}`,
+      ended: "stream ended",
+    };
     const calm = connected && state === "live" ? "No active alert" : "Not monitoring";
     setText(this.rate, whole(vitals.heart_rate));
     setText(this.quality, notes[state]);
@@ -30,7 +55,9 @@ class Tile {
   draw() {
     const { lows, highs, height: usualHeight } = this.bed;
     const rising = (index) => highs[index] > (highs[index - 1] ?? -Infinity);
-    const levels = toFloats(lows.flatMap((low, index) => (rising(index) ? [low, highs[index]] : [highs[index], low])));
+    const levels = toFloats(
+      lows.flatMap((low, index) => (rising(index) ? [low, highs[index]] : [highs[index], low])),
+    );
     const [low, high] = extent(levels);
     const span = Math.max(high - low, usualHeight) || 1;
     const { pen, width, height } = surface(this.canvas);
@@ -43,10 +70,18 @@ export class Overview {
   tiles = new Map();
 
   update({ found, tiles }, devices, missing) {
-    this.tiles = new Map(tiles.map((bed) => [bed.name, Object.assign(this.tiles.get(bed.name) ?? new Tile(bed.name), { bed })]));
-    arrange(byId("tiles"), [...this.tiles.values()].map(({ node }) => node));
+    this.tiles = new Map(
+      tiles.map((bed) => [bed.name, Object.assign(this.tiles.get(bed.name) ?? new Tile(bed.name), { bed })]),
+    );
+    arrange(
+      byId("tiles"),
+      [...this.tiles.values()].map(({ node }) => node),
+    );
     for (const tile of this.tiles.values()) tile.draw();
-    let text = found > tiles.length ? `The ${tiles.length} most urgent of ${found.toLocaleString()}` : "Most urgent first";
+    let text =
+      found > tiles.length
+        ? `The ${tiles.length} most urgent of ${found.toLocaleString()}`
+        : "Most urgent first";
     if (!found) text = devices ? "No device has such a name" : "Waiting for a device…";
     setText(byId("found"), missing === null ? text : `Waiting for ${missing}…`);
   }

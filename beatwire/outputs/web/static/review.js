@@ -3,7 +3,7 @@
 import { badge, describeLength } from "./alerts.js";
 import { Refusal, ask } from "./api.js";
 import { BeatPanel } from "./beat.js";
-import { byId, clock, colour, setText } from "./dom.js";
+import { byId, clock, colour, pause, setText } from "./dom.js";
 import { Paper } from "./paper.js";
 import { Signal } from "./signal.js";
 
@@ -39,7 +39,12 @@ export class Review {
 
   async open(device, episode) {
     this.episode = episode;
-    const facts = [device, `from ${clock(episode.onset, episode.started)}`, describeLength(episode), episode.evidence];
+    const facts = [
+      device,
+      `from ${clock(episode.onset, episode.started)}`,
+      describeLength(episode),
+      episode.evidence,
+    ];
     byId("review-title").replaceChildren(badge(episode));
     setText(byId("review-facts"), facts.filter(Boolean).join(" · "));
     this.panel.clear();
@@ -49,9 +54,11 @@ export class Review {
     do {
       const reached = await this.load(device, episode.id);
       if (this.episode !== episode) return;
-      this.show(reached ? "This strip is no longer kept." : "The strip cannot be fetched without a connection.");
+      this.show(
+        reached ? "This strip is no longer kept." : "The strip cannot be fetched without a connection.",
+      );
       if (this.strips.get(episode.id)?.complete) return;
-      await new Promise((resume) => setTimeout(resume, REFRESH_MS));
+      await pause(REFRESH_MS);
     } while (byId("review").open);
   }
 
@@ -84,7 +91,10 @@ export class Review {
       pen.fillText(clock(second, episode.started), xAt(second) + 3, height - 5);
     }
     pen.fillStyle = colour("text");
-    for (const [name, moment, rise] of [["onset", episode.onset, 36], ["alert", episode.time, 22]]) {
+    for (const [name, moment, rise] of [
+      ["onset", episode.onset, 36],
+      ["alert", episode.time, 22],
+    ]) {
       pen.fillRect(xAt(moment), height - rise - 10, 1, rise + 10);
       pen.fillText(name, xAt(moment) + 4, height - rise);
     }

@@ -15,7 +15,7 @@ function notch(hertz, fs) {
   let [in1, in2, out1, out2] = [0, 0, 0, 0];
   return (value) => {
     const out = gain * (value - turn * in1 + in2) + radius * turn * out1 - radius * radius * out2;
-    in2 = in1, in1 = value, out2 = out1, out1 = out;
+    ((in2 = in1), (in1 = value), (out2 = out1), (out1 = out));
     return out;
   };
 }
@@ -45,14 +45,16 @@ export class Signal {
   }
 
   add({ start, samples, beats, template }) {
-    if (start !== this.start + this.values.length) Object.assign(this, { values: new Float32Array(), filter: null });
+    if (start !== this.start + this.values.length)
+      Object.assign(this, { values: new Float32Array(), filter: null });
     const kept = this.values.subarray(-Math.round(KEEP_S * this.fs));
     const values = new Float32Array(kept.length + samples.length);
     values.set(kept);
     samples.forEach((sample, index) => {
       this.missing = sample === null ? this.missing + 1 : 0;
       if (this.missing > LONG_GAP_S * this.fs) this.filter = null;
-      if (!this.missing) this.filter ??= displayFilter(this.fs, median(samples.slice(index, index + this.fs)));
+      if (!this.missing)
+        this.filter ??= displayFilter(this.fs, median(samples.slice(index, index + this.fs)));
       values[kept.length + index] = this.missing ? NaN : this.filter(sample);
     });
     this.values = values;
@@ -111,7 +113,9 @@ export class Playhead {
     const [first, last] = [this.arrivals[0], this.arrivals.at(-1)];
     if (first === last) return (this.time = last.end);
     const speed = (last.end - first.end) / Math.max(last.now - first.now, 1e-3);
-    const lump = Math.max(...this.arrivals.slice(1).map((next, index) => next.now - this.arrivals[index].now));
+    const lump = Math.max(
+      ...this.arrivals.slice(1).map((next, index) => next.now - this.arrivals[index].now),
+    );
     const ideal = last.end + speed * (now - last.now - Math.min(1.2 * lump + 0.1, MEMORY_S / 2));
     const error = ideal - this.time;
     const step = error > 2 ? error : elapsed * (speed + error);
