@@ -65,10 +65,10 @@ OUTBOX = np.dtype([("count", "i8"), ("rows", ROW, OUTBOX_ROWS)])
 
 
 @kernel
-def post(outbox: Record, event_type: int, code: int) -> NDArray[np.float64]:
-    """Add an event, and return its values to fill in. The caller of a stage leaves it 64 free rows."""
+def post(outbox: Record, event_type: int, code: int) -> Record:
+    """Add an event, and return its row to fill in. The caller of a stage leaves it 64 free rows."""
     row = outbox.rows[outbox.count]
     outbox.count += 1
     row.type = event_type
     row.code = code
-    return row.values  # type: ignore[no-any-return]
+    return row

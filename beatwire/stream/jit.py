@@ -1,9 +1,16 @@
 """How the kernels are compiled."""
 
+import hashlib
+import logging
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+
+log = logging.getLogger(__name__)
+_KEPT_ALIVE: list[Any] = []
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,3 +29,32 @@ OPTIONS: dict[str, Any] = {
 def kernel(function: Function) -> Function:
     """Compile a step of the pipeline. It is cached as part of the entry point that calls it."""
     return cast(Function, numba.njit(**OPTIONS)(function))
+
+
+class _CacheOfAllStages(FunctionCache):
+    """numba notices a change to an entry point's own file only, yet it compiles every stage into it."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        sources = sorted(Path(__file__).parent.rglob("*.py"))
+        digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+        return signature.args, codegen.magic_tuple(), digest
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # The base class first loads all of numba's implementations, which cached code does not need.
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
+def compile_entry(function: Callable[..., Any], signature: Any, announce: bool = False) -> Callable[..., Any]:
+    """Load or compile a function that Python calls. The result does not check its arguments' types."""
+    cache = _CacheOfAllStages(function)
+    dispatcher = numba.njit(**OPTIONS)(function)
+    compiled = cache.load_overload(signature, dispatcher.targetctx)
+    if compiled is None:
+        if announce:
+            log.warning("compiling for this machine, which takes about a minute; later runs start at once")
+        dispatcher.compile(signature)
+        compiled = dispatcher.overloads[signature.args]
+        cache.save_overload(signature, compiled)
+    _KEPT_ALIVE.append(compiled)
+    return compiled.entry_point  # type: ignore[no-any-return]

@@ -1,0 +1,43 @@
+"""The default model: the verifier's weights and the forest, in one file because one feeds the other."""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+
+from beatwire.errors import BeatwireError
+from beatwire.models.forest import Forest
+from beatwire.models.modelfile import SHIPPED, SUFFIX, ModelFile, damaged, read_model
+from beatwire.stream.engine import Brain
+from beatwire.stream.events import LABELS
+from beatwire.stream.features import FEATURES
+from beatwire.stream.verifier import WEIGHTS
+
+KIND = "forest"
+SHIPPED_FOREST = SHIPPED / f"{KIND}{SUFFIX}"
+
+
+def unpack_brain(model: ModelFile, path: Path) -> Brain:
+    unknown = [name for name in model.features if name not in FEATURES]
+    if unknown:
+        raise BeatwireError(
+            f"{path} needs the feature {unknown[0]!r}, which this beatwire does not compute; "
+            "upgrade beatwire, or rebuild the model with `beatwire train`"
+        )
+    weights = model.arrays.get("verifier", np.empty(0))
+    try:
+        if weights.shape != (WEIGHTS,) or weights.dtype != np.float32 or not np.isfinite(weights).all():
+            raise BeatwireError("its verifier does not fit the detector")
+        if not model.features:
+            raise BeatwireError("it names no features")
+        forest = Forest(model.arrays, len(model.features), [FEATURES.index(name) for name in model.features])
+        if forest.leaves.shape[1] != len(LABELS):
+            raise BeatwireError(f"its forest does not give the labels {' '.join(LABELS)}")
+    except BeatwireError as error:
+        raise damaged(path, str(error)) from None
+    return Brain(weights, forest.nodes, forest.leaves, forest.trees)
+
+
+@functools.cache
+def shipped_brain() -> Brain:
+    return unpack_brain(read_model(SHIPPED_FOREST), SHIPPED_FOREST)

@@ -1,0 +1,1 @@
+"""Fitting the default model, on what the live pipeline itself measures."""

@@ -1,0 +1,122 @@
+"""What wearable leads do to an ECG: noise, odd gains, tall T waves, narrow filters."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.signal import lfilter
+
+from beatwire.evaluation.databases import database_folder, load_record
+from beatwire.models.training.scenes import Scene
+from beatwire.stream.feed import Samples
+
+Rng = np.random.Generator
+NOISE_RATE = 360.0
+# The noise stress test adds the first channel of `em` to the lead that is scored, so that one stays unseen.
+NOISE_SOURCES = (("em", 1), ("em", 1), ("em", 1), ("em", 1), ("ma", 0), ("ma", 1), ("bw", 1))
+
+
+def load_noises() -> list[Samples]:
+    folder = database_folder("nstdb")
+    signals = {
+        source: load_record(folder / source[0], source[1], None).signal for source in set(NOISE_SOURCES)
+    }
+    return [signals[source] for source in NOISE_SOURCES]
+
+
+def _spells(scene: Scene, rng: Rng, shortest: float, longest: float) -> Samples:
+    """Ones and zeros by turns, each spell of random length."""
+    edges = np.cumsum(
+        np.exp(rng.uniform(np.log(shortest), np.log(longest), 400))
+        + rng.uniform(0, 15) * (np.arange(400) % 2)
+    )
+    return ((np.searchsorted(edges, scene.clock) + (rng.random() < 0.7)) % 2 == 0).astype(np.float64)
+
+
+def make_noise(scene: Scene, noises: list[Samples], rng: Rng) -> Samples:
+    """Noise whose slope has a spread of about one a second."""
+    length, kind = len(scene.signal), rng.random()
+    if kind < 0.8 and noises:
+        source = noises[rng.integers(len(noises))]
+        stride = NOISE_RATE / scene.fs * np.exp(rng.normal(0, 0.22)) * rng.choice([-1, 1])
+        places = (rng.uniform(0, len(source)) + stride * np.arange(length)) % (2 * len(source) - 2)
+        places = np.minimum(places, 2 * len(source) - 2 - places - 1e-6)
+        whole = places.astype(int)
+        noise = source[whole] + (places - whole) * (
+            source[np.minimum(whole + 1, len(source) - 1)] - source[whole]
+        )
+    else:
+        noise = rng.normal(size=length) if rng.random() < 0.7 else rng.uniform(-1, 1, length)
+        for _ in range(rng.integers(0, 3)):
+            noise = lfilter([1], [1, -np.exp(-2 * np.pi * 10 ** rng.uniform(0, 1.6) / scene.fs)], noise)
+    lag = max(round(0.014 * scene.fs), 1)
+    smooth = np.convolve(noise, np.ones(lag) / lag, "valid")
+    spread = np.std(smooth[lag:] - smooth[:-lag]) * scene.fs / lag
+    return (noise - np.median(noise)) / spread * rng.choice([-1, 1])  # type: ignore[no-any-return]
+
+
+def add_noise(scene: Scene, noises: list[Samples], rng: Rng, lightest: float, heaviest: float) -> Scene:
+    """The bounds are slopes, in QRS heights a second. At about 8 a lead is barely readable."""
+    level = scene.qrs_height() * np.exp(rng.uniform(np.log(lightest), np.log(heaviest)))
+    noise = make_noise(scene, noises, rng) * level
+    if rng.random() < 0.5:
+        ramp = max(round(0.15 * scene.fs), 1)
+        noise *= np.convolve(_spells(scene, rng, 1, 40), np.ones(ramp) / ramp, "same")
+    return replace(scene, noise=noise if scene.noise is None else scene.noise + noise)
+
+
+def add_accidents(scene: Scene, rng: Rng) -> Scene:
+    """Electrode pops, spikes, and bursts that drown everything."""
+    noise = np.zeros(len(scene.signal)) if scene.noise is None else scene.noise.copy()
+    height = scene.qrs_height()
+    for time in [0.0] * (rng.random() < 0.4) + list(rng.uniform(0, scene.duration, rng.integers(1, 6))):
+        size, kind = height * 10 ** rng.uniform(0, 2) * rng.choice([-1, 1]), rng.integers(3) if time else 2
+        part = noise[round(time * scene.fs) :][: round(rng.uniform(1, 6) * scene.fs)]
+        if kind == 0:
+            part[: rng.integers(1, 6)] += 3 * size
+        elif kind == 1:
+            part += size * np.exp(-np.linspace(0, 7, len(part)))
+        else:
+            part += size * rng.normal(size=len(part))
+    return replace(scene, noise=noise)
+
+
+def add_hum(scene: Scene, rng: Rng) -> Scene:
+    hum = rng.uniform(0, 2) * np.sin(2 * np.pi * (rng.choice([50, 60]) + rng.normal(0, 0.1)) * scene.clock)
+    wander = rng.uniform(0, 4) * rng.random() * np.sin(2 * np.pi * rng.uniform(0.1, 0.6) * scene.clock)
+    return replace(scene, signal=scene.signal + scene.qrs_height() * (hum * rng.integers(2) + wander))
+
+
+def raise_t_waves(scene: Scene, rng: Rng) -> Scene:
+    height = scene.qrs_height() * rng.uniform(0.3, 1.3) * rng.choice([-1, 1, 1])
+    lag, width, follows_rate = rng.uniform(0.2, 0.34), rng.uniform(0.025, 0.06), rng.random() < 0.6
+    signal, clock = scene.signal.copy(), scene.clock
+    for time, rr in zip(scene.times, np.diff(scene.times, prepend=-0.8), strict=True):
+        part = slice(round(time * scene.fs), round((time + 0.65) * scene.fs))
+        top = time + lag * (np.clip(np.sqrt(rr / 0.8), 0.65, 1.2) if follows_rate else 1)
+        signal[part] += height * np.exp(-0.5 * ((clock[part] - top) / width) ** 2)
+    return replace(scene, signal=signal)
+
+
+def vary_gain(scene: Scene, rng: Rng, deepest: float) -> Scene:
+    """Sudden changes by up to `deepest` times, or beats of alternating height."""
+    if rng.random() < 0.35 and len(scene.times) > 2:
+        heights = np.where(np.arange(len(scene.times)) % 2, rng.uniform(0.3, 0.8), 1)
+        turns = (scene.times[:-1] + rng.uniform(0.5, 0.7) * np.diff(scene.times))[:, None] + [-0.02, 0.02]
+        gain = np.interp(scene.clock, turns.ravel(), np.repeat(heights, 2)[1:-1])
+    else:
+        gain = 1 - _spells(scene, rng, 8, 40) * (1 - np.exp(-rng.uniform(0.4, np.log(deepest))))
+    noise = None if scene.noise is None else scene.noise * gain
+    return replace(scene, signal=(scene.signal - np.median(scene.signal)) * gain, noise=noise)
+
+
+def narrow_band(scene: Scene, rng: Rng) -> Scene:
+    """The analogue filters of a hobby board or a hand-held recorder."""
+    high, low = (
+        np.exp(-2 * np.pi * hz / scene.fs) for hz in (10 ** rng.uniform(-0.3, 0.8), rng.uniform(18, 60))
+    )
+    return replace(
+        scene,
+        signal=lfilter(
+            [1 - low, low - 1], np.convolve([1, -high], [1, -low]), scene.signal - scene.signal[0]
+        ),
+    )

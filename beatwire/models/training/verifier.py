@@ -1,0 +1,146 @@
+"""Fits the verifier in rounds. Each round detects with the last round's network, and learns from its mistakes."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.neural_network import MLPClassifier
+
+from beatwire.evaluation.scoring import TOLERANCE_S, outside
+from beatwire.models.training import disturbances
+from beatwire.models.training.listening import Notes, listen
+from beatwire.models.training.rhythms import retime
+from beatwire.models.training.scenes import Patient, Scene
+from beatwire.stream.feed import Samples
+from beatwire.stream.findings import Trace
+from beatwire.stream.slope import design_filter
+from beatwire.stream.verifier import GAIN, INPUTS, LAYERS, RIVALRY, SINCE
+
+SCENE_S = 60.0
+ROUNDS = (
+    (400, (3e-3,) * 3),
+    (1000, (2e-3,) * 3),
+    (2500, (2e-3, 2e-3, 1e-3, 5e-4)),
+    (4000, (1e-3,) * 4 + (5e-4, 3e-4, 1e-4, 3e-5)),
+)
+STEPS = sum(scenes for scenes, _ in ROUNDS)
+NOISY = 0.25  # the noise's slope over the QRS's, above which a beat's shape cannot be judged
+EASY, EASY_KEPT = 0.01, 0.2
+
+
+def first_guess() -> Trace:
+    """A network that accepts whatever is steep and not too soon."""
+    layers = [np.zeros((LAYERS[k], LAYERS[k + 1])) for k in range(3)]
+    biases = [np.zeros(units) for units in LAYERS[1:]]
+    layers[0][GAIN, 0], biases[0][0] = -10, -3.5
+    layers[0][SINCE, 1], biases[0][1] = 10, -13
+    layers[1][:2, 0] = 1
+    layers[2][0, 0], biases[2][:] = -5, (4, -4)
+    return _pack(layers, biases)
+
+
+def _pack(layers: list[Samples], biases: list[Samples]) -> Trace:
+    parts = [part for layer, bias in zip(layers, biases, strict=True) for part in (layer.T.ravel(), bias)]
+    weights = np.concatenate(parts).astype(np.float32)
+    return np.where(np.abs(weights) < 1e-12, np.float32(0), weights)  # denormal numbers are slow
+
+
+def draw_scene(patient: Patient, noises: list[Samples], rng: np.random.Generator) -> Scene:
+    turn = rng.uniform(0, np.pi) if rng.random() < 0.6 else 0.0
+    speed = np.exp(rng.uniform(-0.9, 1.05) if rng.random() < 0.08 else rng.normal(0, 0.14))
+    scene = patient.excerpt(SCENE_S * speed, rng, turn, ectopic=rng.random() < 0.5).sped_up(speed)
+    if rng.random() < 0.04:
+        empty = Scene(scene.fs, np.zeros(len(scene.signal) // 3), np.empty(0), scene.labels[:0], [])
+        hum = np.sin(2 * np.pi * rng.choice([50, 60, rng.uniform(49, 61)]) * empty.clock) * (
+            rng.random() < 0.3
+        )
+        return replace(
+            empty, noise=hum + disturbances.make_noise(empty, noises, rng) * 10 ** rng.uniform(-3, 2)
+        )
+    if rng.random() < 0.25:
+        scene = retime(scene, rng, stops=True)
+    if rng.random() < 0.12:
+        scene = disturbances.raise_t_waves(scene, rng)
+    if rng.random() < 0.15:
+        scene = disturbances.narrow_band(scene, rng)
+    if rng.random() < 0.35:
+        scene = disturbances.add_noise(scene, noises, rng, 0.1, 2)
+    if rng.random() < 0.45:
+        scene = disturbances.add_noise(scene, noises, rng, 1.5, 12)
+    if rng.random() < 0.12:
+        scene = disturbances.vary_gain(scene, rng, 20 if rng.random() < 0.4 else 6)
+    if rng.random() < 0.1:
+        scene = disturbances.add_accidents(scene, rng)
+    return disturbances.add_hum(scene, rng) if rng.random() < 0.1 else scene
+
+
+def noise_share(scene: Scene, times: Samples) -> Samples:
+    """The added noise's slope around each time, over the slope of the last beats."""
+    if scene.noise is None or len(scene.times) == 0:
+        return np.full(len(times), 0.0 if scene.noise is None else np.inf)
+
+    def steepness(signal: Samples, seconds: float) -> Samples:
+        slope = np.convolve(np.diff(signal), design_filter(round(scene.fs, -1))[0], "same")
+        return uniform_filter1d(np.abs(slope), round(seconds * scene.fs))  # type: ignore[no-any-return]
+
+    def at(values: Samples, moments: Samples) -> Samples:
+        return values[np.clip((moments * scene.fs).astype(int), 0, len(values) - 1)]
+
+    qrs = median_filter(
+        at(maximum_filter1d(steepness(scene.signal, 0.05), round(0.1 * scene.fs)), scene.times), 5
+    )
+    latest = np.maximum(np.searchsorted(scene.times, times) - 1, 0)
+    return at(steepness(scene.noise, 1.0), times - 0.2) / (qrs[latest] + 1e-12)
+
+
+def _is_qrs(scene: Scene, notes: Notes) -> NDArray[np.bool_]:
+    if len(scene.times) == 0:
+        return np.zeros(len(notes.times), dtype=bool)
+    distances = np.abs(notes.times[:, None] - scene.times)
+    own = distances.min(axis=1)
+    nearest = own <= distances.min(axis=0)[distances.argmin(axis=1)]
+    # A P wave can lie within the tolerance, but then something larger follows it.
+    return (own < 0.07) | (nearest & (own < TOLERANCE_S) & (notes.values[:, RIVALRY] < 0.2))  # type: ignore[no-any-return]
+
+
+def _examples(scene: Scene, weights: Trace, rng: np.random.Generator) -> tuple[Trace, Trace, Trace]:
+    notes, _ = listen(scene.mixed(), scene.fs, weights)
+    if len(notes.times) == 0:
+        return np.empty((0, INPUTS), np.float32), np.empty((0, 2), np.float32), np.empty(0, np.float32)
+    truth = _is_qrs(scene, notes)
+    easy = np.abs(notes.certainties - truth) < EASY
+    keep = outside(notes.times, scene.skipped) & (notes.times < scene.duration - 0.1)
+    keep &= ~easy | (rng.random(len(easy)) < EASY_KEPT) | (notes.times < 3)
+    keep &= (notes.times > 0.12) | truth  # the excerpt may have cut a beat's mark off
+    targets = np.c_[truth, noise_share(scene, notes.times) > NOISY].astype(np.float32)
+    importance = np.where(easy & (notes.times >= 3), 1 / EASY_KEPT, 1).astype(np.float32)
+    return notes.values[keep, :INPUTS], targets[keep], importance[keep]
+
+
+def fit_verifier(
+    patients: list[Patient], noises: list[Samples], seed: int, advance: Callable[[], None]
+) -> Trace:
+    rng = np.random.default_rng(seed)
+    weights = first_guess()
+    network = MLPClassifier(LAYERS[1:-1], alpha=3e-3, batch_size=512, max_iter=1, warm_start=True)
+    rounds: list[list[tuple[Trace, Trace, Trace]]] = []
+    for scenes, rates in ROUNDS:
+        rounds = [*rounds[-1:], []]
+        for number in range(scenes):
+            rounds[-1].append(
+                _examples(draw_scene(patients[number % len(patients)], noises, rng), weights, rng)
+            )
+            advance()
+        examples = [example for done in rounds for example in done]
+        inputs, targets, importance = (np.concatenate(part) for part in zip(*examples, strict=True))
+        for rate in rates:
+            network.set_params(learning_rate_init=rate, random_state=int(rng.integers(1 << 31)))
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ConvergenceWarning)
+                network.fit(inputs, targets, sample_weight=importance)
+        weights = _pack(network.coefs_, network.intercepts_)
+    return weights

@@ -1,0 +1,89 @@
+"""`Monitor`: the pipeline, with its detector, model and thresholds chosen by name."""
+
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from beatwire.config import Config, load_config
+from beatwire.errors import BeatwireError
+from beatwire.models.default import KIND, shipped_brain, unpack_brain
+from beatwire.models.modelfile import ModelFile, read_model
+from beatwire.stream.engine import Brain, Engine
+from beatwire.stream.plugins import Classifier, Detector
+
+Model = str | os.PathLike[str]
+
+
+class Monitor(Engine):
+    """Turns one ECG lead into peaks, labelled beats, vitals and alerts. Not a medical device.
+
+    `fs` is the sampling rate, from 50 to 4000 Hz. `config` holds alert thresholds: a mapping, or the
+    path of a TOML file. `model` is a name or the path of a model file. `baseline` is "iir" or "median".
+    A monitor can be copied and pickled, and serves one thread at a time.
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        *,
+        config: Config = None,
+        detector: str = "angle",
+        model: Model = KIND,
+        baseline: str = "iir",
+    ) -> None:
+        brain, classifier = _choose_model(model)
+        # A copy finds the shipped model wherever it goes, but must carry any other.
+        self._own_brain = brain
+        super().__init__(
+            fs,
+            brain or shipped_brain(),
+            load_config(config),
+            baseline,
+            _choose_detector(detector),
+            classifier,
+        )
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        self._restore(saved, saved["_own_brain"] or shipped_brain())
+
+
+def monitor_factory(*, config: Config = None, **options: Any) -> Callable[[float], Monitor]:
+    """Check the options and load everything now, so that the first stream does not wait."""
+    make = functools.partial(Monitor, config=load_config(config), **options)
+    make(360.0)
+    return make
+
+
+def _choose_detector(name: str) -> Detector | None:
+    if name == "angle":
+        return None
+    from beatwire.models import papers
+
+    if name not in papers.DETECTORS:
+        raise BeatwireError(f"unknown detector {name!r}; choose from angle, {', '.join(papers.DETECTORS)}")
+    return papers.make_detector(name)
+
+
+def _choose_model(model: Model) -> tuple[Brain | None, Classifier | None]:
+    if model == KIND:
+        return None, None
+    from beatwire.models import papers
+
+    if isinstance(model, str) and model in papers.MODELS:
+        return None, papers.make_classifier(model)
+    if not isinstance(model, str | os.PathLike) or not os.path.exists(model):
+        raise BeatwireError(
+            f"no model or model file {str(model)!r}; give a file, or one of {KIND}, {', '.join(papers.MODELS)}"
+        )
+    status = os.stat(model)
+    loaded = _load_file(Path(model).absolute(), status.st_mtime_ns, status.st_size)
+    return (loaded, None) if isinstance(loaded, Brain) else (None, papers.make_classifier(loaded))
+
+
+@functools.lru_cache(maxsize=8)
+def _load_file(path: Path, *_version: int) -> Brain | ModelFile:
+    """Monitors share one copy of a model, for as long as its file is unchanged."""
+    model = read_model(path)
+    return unpack_brain(model, path) if model.kind == KIND else model

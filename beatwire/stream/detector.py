@@ -1,0 +1,120 @@
+"""Decides which candidates are beats, with one bounded look back for a beat that was passed over."""
+
+import numpy as np
+
+from beatwire.stream.angle import ANGLE, QUEUE, TICKS_KEPT, search_tick
+from beatwire.stream.candidates import CANDIDATE, HISTORY, measure_candidate, remember_beat
+from beatwire.stream.findings import RATE, TICK, Trace
+from beatwire.stream.jit import Record, kernel
+from beatwire.stream.notes import CANDIDATE_NOTE, take_note
+from beatwire.stream.verifier import (
+    ACTIVATIONS,
+    AHEAD,
+    INPUTS,
+    describe_hindsight,
+    describe_likeness,
+    describe_size,
+    describe_timing,
+    run_network,
+)
+
+REFRACTORY = 0.19 * RATE  # the heart cannot beat again sooner
+WARM_UP = round(1.3 * RATE)  # the first beat waits, so that a T wave is not taken for it
+SEARCH_BACK = 1.6 * RATE
+WORTH_A_SECOND_LOOK = 0.02
+SMALLEST_QRS = 2.5  # in counts of the converter: a flickering last bit is no heartbeat
+
+DETECTOR = np.dtype(
+    [
+        ("angle", ANGLE),
+        ("history", HISTORY),
+        ("breaks", "i8", TICKS_KEPT),  # the count of gaps at the end of each tick
+        ("judged", "i8"),
+        ("candidate", CANDIDATE),
+        ("held", CANDIDATE),  # the likeliest one rejected since the last beat; certainty 0 if none
+        ("activations", "f4", ACTIVATIONS),
+        ("held_activations", "f4", ACTIVATIONS),
+        ("noise", "f8"),  # the chance that noise hides the beats, over the last seconds
+        ("noise_seen", "f8"),  # the newest opinion on that
+        ("noise_tick", "i8"),
+        ("accepted", "i8"),
+        ("beats", CANDIDATE, QUEUE),
+    ],
+    align=True,
+)
+
+
+@kernel
+def detect_tick(
+    state: Record,
+    intake: Record,
+    templates: Record,
+    slope: Trace,
+    trace: Trace,
+    weights: Trace,
+    notes: Trace,
+    ending: bool,
+) -> None:
+    """Add to `state.beats` whatever can be decided now that another tick has come in."""
+    angle, history, candidate, held = state.angle, state.history, state.candidate, state.held
+    tick, count = intake.ticks - 1, intake.ticks * TICK
+    state.breaks[tick % TICKS_KEPT] = intake.breaks
+    search_tick(angle, slope, tick, history.steepness)
+    if count - held.centre > SEARCH_BACK:
+        held.certainty = 0
+
+    while state.judged < angle.found:
+        candidate.centre = angle.centres[state.judged % QUEUE]
+        if candidate.centre + 1 + (AHEAD if history.beats > 0 or ending else WARM_UP) > count:
+            break
+        candidate.steepness = angle.steepness[state.judged % QUEUE]
+        state.judged += 1
+        if candidate.centre - history.last.centre < REFRACTORY:
+            continue
+        measure_candidate(candidate, trace, history.lean)
+        if candidate.height < SMALLEST_QRS * intake.quantum:
+            continue
+        own_tick = max(int(candidate.apex) // TICK, 0)
+        candidate.breaks_before = state.breaks[(own_tick - 2) % TICKS_KEPT]
+        candidate.breaks_after = state.breaks[own_tick % TICKS_KEPT]
+
+        x = state.activations[:]
+        describe_size(x, candidate, history, angle, slope, tick)
+        describe_timing(x, candidate, history)
+        describe_likeness(x, candidate, history, templates, slope, state.noise, held.certainty)
+        candidate.certainty, candidate.noise = run_network(weights, x)
+        take_note(notes, CANDIDATE_NOTE, candidate.apex, candidate.certainty, x)
+        state.noise_seen, state.noise_tick = candidate.noise, tick
+        if candidate.certainty < 0.5:
+            if candidate.certainty > max(held.certainty, WORTH_A_SECOND_LOOK):
+                state.held = candidate
+                for k in range(INPUTS):
+                    state.held_activations[k] = x[k]
+            continue
+
+        if held.certainty > 0 and candidate.centre - held.centre >= REFRACTORY:
+            x = state.held_activations[:]
+            describe_hindsight(x, held, history, candidate)
+            held.certainty, _ = run_network(weights, x)
+            take_note(notes, CANDIDATE_NOTE, held.apex, held.certainty, x)
+            if held.certainty >= 0.5:
+                remember_beat(history, held, slope)
+                state.beats[state.accepted % QUEUE] = held
+                state.accepted += 1
+        held.certainty = 0
+        remember_beat(history, candidate, slope)
+        state.beats[state.accepted % QUEUE] = candidate
+        state.accepted += 1
+
+    # Noise brings candidates with it, so a long spell without any is a quiet one.
+    target = state.noise_seen if tick - state.noise_tick < 10 else 0.0
+    state.noise = max(state.noise + 0.08 * (target - state.noise), 1e-9)
+
+
+@kernel
+def settled_until(state: Record, count: int) -> float:
+    """The internal sample before which no further beat can turn up."""
+    until = np.float64(count - AHEAD)
+    if state.judged < state.angle.found:
+        until = min(until, state.angle.centres[state.judged % QUEUE])
+    return min(until, state.held.centre) if state.held.certainty > 0 else until  # type: ignore[no-any-return]

@@ -1,0 +1,178 @@
+"""The Python face of the compiled pipeline."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from beatwire.errors import BeatwireError
+from beatwire.stream.baseline import BASELINES
+from beatwire.stream.candidates import start_history
+from beatwire.stream.events import Event
+from beatwire.stream.feed import Samples, check_rate
+from beatwire.stream.findings import RATE, Trace
+from beatwire.stream.foreign import ForeignMethods
+from beatwire.stream.intake import leap, start_intake
+from beatwire.stream.notes import NOTE_WIDTH
+from beatwire.stream.outbox import per_thread
+from beatwire.stream.pipeline import FINISH, PAD, PUSH, STALL, STATE, load_advance
+from beatwire.stream.plugins import Classifier, Detector
+from beatwire.stream.rhythm import AlertSettings, start_rhythm
+from beatwire.stream.slope import design_filter
+from beatwire.stream.templates import BEFORE
+
+PADDING_S = 0.5  # enough to decide a beat in the last sample
+SETTLING_S = 30.0  # of a long gap, after which nothing changes but the time
+NO_NOTES = np.zeros((1, NOTE_WIDTH), dtype=np.float32)
+NO_SAMPLES = np.empty(0)
+FLOAT64 = NO_SAMPLES.dtype
+
+
+class Brain(NamedTuple):
+    """What was learned: the verifier's weights, and the forest."""
+
+    weights: Trace
+    nodes: NDArray[np.void]
+    leaves: Trace
+    trees: int
+
+
+class Template(NamedTuple):
+    """The wearer's usual beat, filtered, in the input's unit. `peak` is the index of R."""
+
+    samples: Samples
+    fs: float
+    peak: int
+
+
+def as_samples(samples: ArrayLike) -> Samples:
+    try:
+        if np.iscomplexobj(samples):
+            raise TypeError("they are complex")
+        if isinstance(samples, np.ma.MaskedArray):
+            samples = samples.astype(np.float64).filled(np.nan)
+        array = np.ascontiguousarray(samples, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise BeatwireError(f"samples must be real numbers ({error})") from None
+    if array.ndim > 1 and array.size != max(array.shape) and array.size > 0:
+        raise BeatwireError(f"samples must be one lead, not an array of shape {array.shape}; pick a column")
+    return np.require(array.reshape(-1), requirements="A")
+
+
+class Engine:
+    """One stream's state, and the calls that advance it."""
+
+    def __init__(
+        self,
+        fs: float,
+        brain: Brain,
+        settings: AlertSettings,
+        baseline: str,
+        detector: Detector | None = None,
+        classifier: Classifier | None = None,
+    ) -> None:
+        if baseline not in BASELINES:
+            raise BeatwireError(f"unknown baseline {baseline!r}; choose {' or '.join(BASELINES)}")
+        self.fs = check_rate(fs)
+        self.states = np.zeros(1, STATE)
+        self.ended = False
+        self.notes = NO_NOTES
+        state = self.states[0]
+        start_intake(state["intake"], self.fs)
+        start_history(state["detector"]["history"])
+        start_rhythm(state["rhythm"], settings)
+        state["baseline"]["use_median"] = baseline == "median"
+        state["signal"]["last_peak"] = state["signal"]["qrs_height"] = np.nan
+        state["end"], state["peak_sample"], state["verdict"] = np.iinfo(np.int64).max, -1, -1
+        self._attach(brain)
+        self._foreign = ForeignMethods(self, detector, classifier) if detector or classifier else None
+
+    def _attach(self, brain: Brain) -> None:
+        self.states[0]["trees"] = brain.trees
+        self._weights, self._nodes, self._leaves = brain[:3]
+        self._taps = design_filter(self.fs)
+        self._advance = load_advance()
+
+    def push(self, samples: ArrayLike) -> list[Event]:
+        """Analyse the next samples, in any unit. NaN means missing. Return the events they complete."""
+        if not (type(samples) is np.ndarray and samples.dtype is FLOAT64 and samples.strides == (8,)):
+            samples = as_samples(samples)
+        if self.ended:
+            raise BeatwireError("this stream has been flushed; make a new Monitor for the next one")
+        return self._foreign.run(self, PUSH, samples) if self._foreign else self._run_compiled(PUSH, samples)
+
+    def skip(self, length: int, lead_off: bool = False) -> list[Event]:
+        """Pass over `length` lost samples, as pushing that many NaN would. A long gap costs no more than a short one."""
+        if length < 0:
+            raise BeatwireError(f"a gap cannot be {length} samples long")
+        state = self.states[0]
+        state["signal"]["lead_off"] = lead_off
+        settling = min(int(length), round(SETTLING_S * self.fs))
+        events = self.push(np.full(settling, np.nan))
+        rest = int(length) - settling
+        if rest > settling:
+            passed = leap(state["intake"], rest - settling)
+            rest -= passed
+            if self._foreign:
+                self._foreign.leap(passed)
+        return events + self.push(np.full(rest, np.nan))
+
+    def stall(self) -> list[Event]:
+        """Say that the source has gone silent. That raises `no_data`, and stream time stands still."""
+        return [] if self.ended else self._run(STALL, NO_SAMPLES)
+
+    def flush(self) -> list[Event]:
+        """End the stream. Return the last beats, and the end of every open alert."""
+        if self.ended:
+            return []
+        self.ended = True
+        state = self.states[0]
+        state["end"] = state["intake"]["received"]
+        padding = np.full(round(PADDING_S * self.fs), state["intake"]["last"])
+        return self._run(PAD, padding) + self._run(FINISH, NO_SAMPLES)
+
+    def template(self) -> Template | None:
+        """The wearer's usual beat, once one has been seen."""
+        templates = self.states[0]["templates"]
+        dominant = templates["clusters"][templates["dominant"]]
+        if dominant["weight"] == 0:
+            return None
+        wave = dominant["wave"].astype(np.float64)
+        qrs = wave[BEFORE - 11 : BEFORE + 12] - np.median(wave)
+        upward = (
+            qrs.max()
+            + qrs.min()
+            + 0.25 * np.ptp(qrs) * np.sign(self.states[0]["detector"]["history"]["lean"])
+            > 0
+        )
+        return Template(wave, float(RATE), BEFORE - 11 + int(qrs.argmax() if upward else qrs.argmin()))
+
+    def _run(self, command: int, samples: Samples) -> list[Event]:
+        return (
+            self._foreign.run(self, command, samples)
+            if self._foreign
+            else self._run_compiled(command, samples)
+        )
+
+    def _run_compiled(self, command: int, samples: Samples) -> list[Event]:
+        outbox = per_thread.outbox
+        events: list[Event] = []
+        done, length = 0, len(samples)
+        while True:
+            done = self._advance(self.states, command, samples, done, self._taps, self._weights, self._nodes,
+                                 self._leaves, self.notes, outbox.array)  # fmt: skip
+            if outbox.count[0]:
+                outbox.collect(events)
+            if done == length:
+                return events
+
+    def __getstate__(self) -> dict[str, Any]:
+        shared = ("_weights", "_nodes", "_leaves", "_taps", "_advance", "notes")
+        own = {name: value for name, value in self.__dict__.items() if name not in shared}
+        return {**own, "states": self.states.tobytes()}
+
+    def _restore(self, saved: dict[str, Any], brain: Brain) -> None:
+        if len(saved["states"]) != STATE.itemsize:
+            raise BeatwireError("this monitor was saved by another version of beatwire")
+        self.__dict__.update(saved, states=np.frombuffer(saved["states"], STATE).copy(), notes=NO_NOTES)
+        self._attach(brain)

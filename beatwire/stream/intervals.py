@@ -1,0 +1,117 @@
+"""Running normalisers of the RR intervals, and the timing features of a beat."""
+
+import numpy as np
+
+from beatwire.stream.findings import Trace
+from beatwire.stream.jit import Record, kernel
+from beatwire.stream.vectors import replace_sorted
+
+MEMORY = 32
+LOCAL = 8
+LONGEST_S = 3.0
+
+TIMING_FEATURES = (
+    "rr",
+    "next_rr",
+    "rr_over_mean",
+    "next_rr_over_mean",
+    "next_rr_over_rr",
+    "rr_over_previous",
+    "previous_rr_over_mean",
+    "rr_over_local_median",
+    "next_rr_over_local_median",
+    "rr_over_upper_quartile",
+    "rr_over_sinus",
+    "next_rr_over_sinus",
+    "rr_over_long_mean",
+    "both_rr_over_sinus",
+    "earliness_in_jitters",
+    "pause_in_jitters",
+    "jitter",
+    "rr_spread",
+    "patternless_change",
+    "steadiness",
+    "rr_over_earlier_two",
+)
+
+INTERVALS = np.dtype(
+    [
+        ("count", "i8"),
+        ("mean", "f8"),  # of the last 32
+        ("long_mean", "f8"),  # of the last few hundred
+        ("sinus", "f8"),  # of the recent beats that came on time
+        ("previous", "f8", 3),  # newest first
+        (
+            "patternless_change",
+            "f8",
+        ),  # the part of the change in RR that bigeminy or trigeminy cannot explain
+        ("steadiness", "f8"),  # share of intervals that repeat the last one
+        ("recent", "f4", MEMORY),
+        ("ordered", "f4", MEMORY),
+        ("ordered_local", "f4", LOCAL),
+        ("changes", "f4", MEMORY),
+        ("ordered_changes", "f4", MEMORY),
+    ],
+    align=True,
+)
+
+
+@kernel
+def assume_interval(state: Record, rr: float) -> None:
+    """Fill the normalisers with a first guess, which real intervals soon push out."""
+    state.mean = state.long_mean = state.sinus = rr
+    state.steadiness = 0.5
+    for k in range(MEMORY):
+        state.recent[k] = state.ordered[k] = state.ordered_local[k % LOCAL] = state.previous[k % 3] = rr
+        state.changes[k] = state.ordered_changes[k] = 0.03
+
+
+@kernel
+def learn_interval(state: Record, rr: float) -> None:
+    previous = state.previous
+    change = np.float32(abs(rr - previous[0]) / state.mean)
+    # Early on each interval counts several times, so that the first guess is gone within a few beats.
+    for _ in range(3 if state.count < MEMORY else 1):
+        slot = state.count % MEMORY
+        replace_sorted(state.ordered[:], state.recent[slot], np.float32(rr))
+        replace_sorted(state.ordered_local[:], state.recent[(slot - LOCAL) % MEMORY], np.float32(rr))
+        replace_sorted(state.ordered_changes[:], state.changes[slot], change)
+        state.mean += (np.float64(np.float32(rr)) - state.recent[slot]) / MEMORY
+        state.recent[slot], state.changes[slot] = rr, change
+        state.count += 1
+        state.long_mean += (rr - state.long_mean) / min(state.count + 1, 300)
+    on_time = rr > 0.86 * state.sinus and previous[0] > 0.86 * state.sinus
+    step = 0.25 if on_time or state.count <= MEMORY else 0.02
+    state.sinus += step * (min(rr, 1.25 * state.sinus) - state.sinus)
+    unexplained = min(abs(rr - previous[0]), abs(rr - previous[1]), abs(rr - previous[2])) / state.mean
+    state.patternless_change += 0.06 * (min(unexplained, 0.12) - state.patternless_change)
+    state.steadiness += 0.06 * ((change < 0.045) - state.steadiness)
+    previous[2], previous[1], previous[0] = previous[1], previous[0], rr
+
+
+@kernel
+def describe_intervals(x: Trace, state: Record, rr: float, next_rr: float) -> None:
+    local = 0.5 * (state.ordered_local[LOCAL // 2 - 1] + state.ordered_local[LOCAL // 2])
+    jitter = state.ordered_changes[MEMORY * 2 // 5] + 0.01
+    previous = state.previous
+    x[0] = rr
+    x[1] = next_rr
+    x[2] = rr / state.mean
+    x[3] = next_rr / state.mean
+    x[4] = next_rr / rr
+    x[5] = rr / previous[0]
+    x[6] = previous[0] / state.mean
+    x[7] = rr / local
+    x[8] = next_rr / local
+    x[9] = rr / state.ordered[MEMORY * 4 // 5]
+    x[10] = rr / state.sinus
+    x[11] = next_rr / state.sinus
+    x[12] = rr / state.long_mean
+    x[13] = (rr + next_rr) / (2 * state.sinus)
+    x[14] = (1 - rr / state.sinus) / jitter
+    x[15] = (next_rr - rr) / state.mean / jitter
+    x[16] = jitter
+    x[17] = (state.ordered[MEMORY * 3 // 4] - state.ordered[MEMORY // 4]) / state.mean
+    x[18] = state.patternless_change
+    x[19] = state.steadiness
+    x[20] = rr / max(previous[0], previous[1])
