@@ -8,6 +8,16 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_downloads(tmp_path_factory):
+    """A record that is missing would be fetched; no test may leave the machine."""
+    folder = tmp_path_factory.mktemp("cache")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("BEATWIRE_CACHE", str(folder))
+        patch.setenv("BEATWIRE_PHYSIONET", (folder / "none").as_uri())
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of ECG databases."""
