@@ -1,6 +1,7 @@
 """Plays a recording as if a device were sending it."""
 
 import asyncio
+import bisect
 import contextlib
 import logging
 import math
@@ -11,7 +12,7 @@ import numpy as np
 
 from beatwire.devices.files import Recording
 from beatwire.errors import BeatwireError
-from beatwire.stream.feed import Chunk, Item, Samples, Source, Stall
+from beatwire.stream.feed import Chunk, Gap, Item, Samples, Source, Stall
 
 log = logging.getLogger(__name__)
 
@@ -39,11 +40,12 @@ def replay_recording(
     stop_s: float | None = None,
 ) -> Source:
     """A source whose time zero is `start_s`. A bad span is refused now, before any output opens."""
-    return _play(recording, recording.pieces(start_s, stop_s), device or recording.name, speed)
+    return _play(recording, *recording.span(start_s, stop_s), device or recording.name, speed)
 
 
-async def _play(recording: Recording, pieces: Iterator[Samples], device: str, speed: float) -> Source:
+async def _play(recording: Recording, start: int, stop: int | None, device: str, speed: float) -> Source:
     fs = recording.fs
+    pieces = recording.read(start, stop)
     size = max(1, round(min(TICK_S * speed, MAX_CHUNK_S) * fs))
     clock = asyncio.get_running_loop().time
     began = clock()
@@ -62,7 +64,8 @@ async def _play(recording: Recording, pieces: Iterator[Samples], device: str, sp
                 sent += len(samples)
                 # Each chunk is due at a time counted from the start, so that delays never add up.
                 await asyncio.sleep(max(began + sent / fs / speed - clock(), 0))
-                yield _item(device, fs, samples)
+                for item in _items(recording, device, start + sent - len(samples), samples):
+                    yield item
     if not sent:
         raise BeatwireError(f"{recording.name} holds no samples in the span asked for")
     if not low < high:
@@ -70,8 +73,20 @@ async def _play(recording: Recording, pieces: Iterator[Samples], device: str, sp
         log.warning("%s is %s throughout, so it shows no beats; try another --lead", recording.lead, state)
 
 
-def _item(device: str, fs: float, samples: Samples) -> Item:
-    return Chunk(device, fs, samples)
+def _items(recording: Recording, device: str, start: int, samples: Samples) -> Iterator[Item]:
+    """The samples from index `start`, with the spans that had a lead off given as the device gave them."""
+    done = 0
+    spans = recording.lead_off
+    for index in range(bisect.bisect_right(spans, start, key=lambda span: span[1]), len(spans)):
+        first, last = max(spans[index][0] - start, 0), min(spans[index][1] - start, len(samples))
+        if first >= last:
+            break
+        if first > done:
+            yield Chunk(device, recording.fs, samples[done:first])
+        yield Gap(device, recording.fs, last - first, lead_off=True)
+        done = last
+    if done < len(samples):
+        yield Chunk(device, recording.fs, samples[done:])
 
 
 async def _arrivals(pieces: Iterator[Samples], *, piped: bool) -> AsyncGenerator[Samples | None, None]:

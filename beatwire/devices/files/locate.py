@@ -8,7 +8,7 @@ from beatwire.errors import BeatwireError
 
 # A database, perhaps its version, perhaps folders, and a record: mitdb/208, ptb-xl/1.0.3/records500/...
 _PHYSIONET_NAME = re.compile(r"[a-z][a-z0-9-]*(/\d+\.\d+(\.\d+)?)?(/\w[\w-]*)+", re.ASCII)
-_RECORD_PARTS = (".dat", ".mat", ".atr", ".qrs", ".beats", ".rhythm", ".jsonl", ".gaps")
+_RECORD_PARTS = (".dat", ".mat", ".atr", ".qrs", ".beats", ".rhythm", ".jsonl", ".leadoff")
 
 
 def locate(source: str) -> Path:
@@ -45,8 +45,7 @@ def _find(path: Path) -> Path | None:
 def _only_record(folder: Path) -> Path:
     headers = sorted(folder.glob("*.hea"))
     stems = {header.stem for header in headers}
-    # Segments are named after their record, as in 3000003_0001 and 3000003_layout.
-    records = [header for header in headers if header.stem.rpartition("_")[0] not in stems]
+    records = [header for header in headers if not _is_segment(header.stem, stems)]
     if len(records) == 1:
         return records[0]
     if not records:
@@ -54,3 +53,9 @@ def _only_record(folder: Path) -> Path:
     shown = ", ".join(str(header.with_suffix("")) for header in records[:5])
     more = ", ..." if len(records) > 5 else ""
     raise BeatwireError(f"{folder} holds {len(records)} records; name one: {shown}{more}")
+
+
+def _is_segment(name: str, records: set[str]) -> bool:
+    """Segments are named after their record, as in 3000003_0001 and 3000003_layout."""
+    match = re.fullmatch(r"(.+)_(\d{4,}|layout)", name)
+    return match is not None and match[1] in records

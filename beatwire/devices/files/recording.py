@@ -25,6 +25,7 @@ class Recording:
     length: int | None  # samples, gaps included; None for a pipe
     # Yields the samples from one index up to another, or to the end.
     read: Callable[[int, int | None], Iterator[Samples]] = field(repr=False)
+    lead_off: tuple[tuple[int, int], ...] = ()  # spans of samples known to have had a lead off
 
     def span(self, start_s: float = 0, stop_s: float | None = None) -> tuple[int, int | None]:
         """The indexes of the first sample wanted, and of the one after the last."""

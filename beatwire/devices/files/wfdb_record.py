@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from beatwire.devices.files.leads import choose_lead
+from beatwire.devices.files.own_recording import read_lead_off
 from beatwire.devices.files.recording import Recording, format_duration, missing, settle_rate
 from beatwire.devices.files.wfdb_header import NO_FILE, Header, Signal, read_header
 from beatwire.devices.files.wfdb_samples import SignalReader, beside
@@ -25,6 +26,7 @@ class _Segment(NamedTuple):
 
 def open_wfdb(path: Path, lead: str | None = None, fs: float | None = None) -> Recording:
     header = read_header(path)
+    lead_off = read_lead_off(header)
     signal, segments = _join_segments(header, lead) if header.segments else _one_segment(header, lead)
 
     def read(start: int, stop: int | None) -> Iterator[Samples]:
@@ -41,7 +43,8 @@ def open_wfdb(path: Path, lead: str | None = None, fs: float | None = None) -> R
 
     rate = settle_rate(path.stem, header.fs * signal.per_frame, fs)
     unit = "" if signal.unit == "NU" else signal.unit
-    return Recording(path.stem, rate, signal.name, unit, sum(segment.length for segment in segments), read)
+    total = sum(segment.length for segment in segments)
+    return Recording(path.stem, rate, signal.name, unit, total, read, lead_off)
 
 
 def _choose(record: Header, signals: list[Signal], lead: str | None) -> int:
