@@ -1,7 +1,10 @@
 """Saved ECG: WFDB records, EDF, MATLAB files and text exports, all read as a `Recording`."""
 
 import dataclasses
+import io
 import logging
+import os
+import re
 from pathlib import Path
 
 from beatwire.devices.files.locate import locate
@@ -13,6 +16,8 @@ from beatwire.stream.feed import check_rate
 __all__ = ["Recording", "open_demo", "open_recording"]
 
 log = logging.getLogger(__name__)
+
+_EDF_OPENING = re.compile(rb"(0 {7}|\xffBIOSEMI)[^\n]{160}\d\d\D\d\d\D..\d\d\D\d\d\D\d\d")
 
 
 def open_recording(source: str, *, lead: str | None = None, fs: float | None = None) -> Recording:
@@ -36,4 +41,33 @@ def open_demo() -> Recording:
 
 
 def _open(source: str, lead: str | None, fs: float | None) -> Recording:
-    return open_wfdb(locate(source), lead, fs)
+    """The readers are imported on demand, to keep the start short."""
+    if source == "-":
+        if os.isatty(0):
+            raise BeatwireError("`-` reads text from standard input; pipe a file into it")
+        return _open_text("stdin", io.FileIO(0, closefd=False), lead, fs)
+    path = locate(source)
+    suffix = path.suffix.lower()
+    if suffix == ".hea":
+        return open_wfdb(path, lead, fs)
+    opening = b""
+    if path.is_file():  # a named pipe can be read only once
+        with path.open("rb") as file:
+            opening = file.read(256)
+        if not opening:
+            raise BeatwireError(f"{path} is empty")
+    if suffix in (".edf", ".bdf") or _EDF_OPENING.match(opening):
+        from beatwire.devices.files.edf import open_edf
+
+        return open_edf(path, lead, fs)
+    if suffix == ".mat":
+        from beatwire.devices.files.matlab import open_matlab
+
+        return open_matlab(path, lead, fs)
+    return _open_text(path.stem, io.FileIO(path), lead, fs)
+
+
+def _open_text(name: str, file: io.FileIO, lead: str | None, fs: float | None) -> Recording:
+    from beatwire.devices.files.text import open_text
+
+    return open_text(name, file, lead, fs)

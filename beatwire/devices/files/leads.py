@@ -2,18 +2,33 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from beatwire.devices.files.recording import PIECE
 from beatwire.errors import BeatwireError
+from beatwire.stream.feed import MAX_RATE, MIN_RATE, Samples
 
 log = logging.getLogger(__name__)
 
-_LEAD_TWO = {"mlii", "ii", "ml2", "dii"}
+Preview = tuple[Samples, float]  # a channel's first samples, and its rate
+
+MIN_PROMINENCE = 5.2
+
+_LEAD_TWO = re.compile(r"mlii|d?ii|ml2|llra")
 _OTHER_LEADS = re.compile(r"(ml|d)?(i|iii)|av[rlf]|m?v[1-9]r?|mcl[1-6]?|c[cms][1-6]|v[xyz]")
-_ECG = re.compile(r"ecg|ekg|экг|心電|心电|심전도|ele[ck]tro[ck]ardio")
-# Words of the channels that devices derive from the ECG and name after it.
-_DERIVED = {"hr", "rr", "ibi", "bpm", "rate", "status", "quality", "peak", "peaks", "off", "time"}
-_DERIVED |= {"timestamp", "index", "counter", "resp", "hrv", "label", "annotations"}
+_ECG = re.compile(r"ecg|ekg|экг|心電図?|心电图?|심전도|ele[ck]tro[ck]ardio\w*")
+_FILLER = re.compile(r"[muμ]?v|raw|value|signal|data|adc|filtered|samples?")
+# What devices derive from the ECG, and often name after it.
+_DERIVED = re.compile(
+    r"hrv?|rri?|ibi|bpm|rate|status\d?|quality|peaks?|off|leadoff|time|timestamp|index|counter|resp|label"
+    r"|annotations?|marker"
+)
+_OTHER_SENSORS = re.compile(
+    r"(acc|accel|acceler\w+|gyro?|mag|eeg|eog|eda|gsr|ppg|pleth|spo2|abp|art|cvp|pap|bp|temp\w*|resp\w*"
+    r"|batt\w*|ir|red|xyz|pulse)[xyz]?\d*"
+)
 
 
 def words(name: str) -> list[str]:
@@ -23,18 +38,33 @@ def words(name: str) -> list[str]:
 def ecg_rank(name: str) -> int:
     """How surely a channel of this name is the lead to analyse; 0 if nothing says that it is ECG."""
     parts = words(name)
-    if _DERIVED.intersection(parts):
+    if any(map(_DERIVED.fullmatch, parts)):
         return 0
-    core = [part for part in (_ECG.sub("", part).removeprefix("lead") for part in parts) if part]
-    core = [part for part in core if part not in ("mv", "uv", "μv")]
+    core = _core(parts)
     named_ecg = bool(_ECG.search(name.casefold()))
-    if len(core) == 1 and core[0] in _LEAD_TWO:
+    if _LEAD_TWO.fullmatch("".join(core)) or (named_ecg and "llra" in "".join(core)):
         return 3  # the model is trained mostly on lead II
     if named_ecg:
         return 2
-    if len(core) == 1 and _OTHER_LEADS.fullmatch(core[0]):
-        return 1
-    return int(len(parts) > 1 and parts[0] == "lead" and parts[1].isdecimal())
+    numbered = parts[:1] == ["lead"] and "".join(core).isdecimal()
+    return int(numbered or (len(core) == 1 and bool(_OTHER_LEADS.fullmatch(core[0]))))
+
+
+def _core(parts: list[str]) -> list[str]:
+    """The words that tell one lead from another."""
+    bare = (_ECG.sub("", part).removeprefix("lead") for part in parts)
+    return [part for part in bare if part and not _FILLER.fullmatch(part)]
+
+
+def is_lead_name(text: str) -> bool:
+    """Whether `text` names a lead and says nothing else."""
+    core = "".join(_core(words(text)))
+    plain = _LEAD_TWO.fullmatch(core) or _OTHER_LEADS.fullmatch(core) or re.fullmatch(r"\d?", core)
+    return bool(plain and words(text))
+
+
+def names_something_else(name: str) -> bool:
+    return any(_DERIVED.fullmatch(part) or _OTHER_SENSORS.fullmatch(part) for part in words(name))
 
 
 def list_leads(names: Sequence[str], among: Sequence[int] | None = None) -> str:
@@ -67,15 +97,45 @@ def named_lead(names: Sequence[str]) -> int | None:
     return ranks.index(max(ranks)) if any(ranks) else None
 
 
-def choose_lead(source: str, names: Sequence[str], wanted: str | None) -> int:
+def qrs_prominence(samples: Samples, fs: float) -> float:
+    """How far the steepest slope of a typical 2 s stands above the mean slope: about 4 for noise."""
+    samples = samples[np.isfinite(samples)][:PIECE]
+    if not MIN_RATE <= fs <= 10 * MAX_RATE or len(samples) < 2.1 * fs:
+        return 0.0
+    if (np.diff(samples) != 0).mean() < 0.05:
+        return 0.0  # a switch or a running figure: steep, but only now and then
+    lag, window = round(0.02 * fs), round(2 * fs)  # 20 ms: a QRS slope, and one cycle of mains hum
+    smooth = np.convolve(samples - samples.mean(), np.ones(lag), "valid")
+    slopes = np.abs(smooth[lag:] - smooth[:-lag])
+    slopes = slopes[: len(slopes) // window * window].reshape(-1, window)
+    return float(np.median(slopes.max(axis=1) / (slopes.mean(axis=1) + 1e-300)))
+
+
+def guess_lead(source: str, names: Sequence[str], previews: dict[int, Preview]) -> int:
+    """Among channels whose names do not tell, the one with the clearest QRS complexes."""
+    scores = {position: qrs_prominence(*preview) for position, preview in previews.items()}
+    likely = [position for position, score in scores.items() if score >= MIN_PROMINENCE]
+    if not likely:
+        raise BeatwireError(
+            f"no channel of {source} is named as an ECG or looks like one; "
+            f"give --lead one of {list_leads(names, list(previews) or None)}"
+        )
+    best = max(likely, key=scores.__getitem__)
+    among = f", the clearest of {list_leads(names, likely)}" if len(likely) > 1 else ""
+    log.info("%s: chose %s by its shape%s; --lead overrides", source, names[best], among)
+    return best
+
+
+def choose_lead(
+    source: str, names: Sequence[str], wanted: str | None, preview: Callable[[int], Preview]
+) -> int:
+    """By `--lead`, else by name, else by shape."""
     if wanted is not None:
         return find_lead(source, names, wanted)
     position = named_lead(names)
     if position is not None:
         return position
-    if len(names) > 1:
-        raise BeatwireError(
-            f"no channel of {source} is named as an ECG; give --lead one of {list_leads(names)}"
-        )
-    log.info("%s: taking its only channel to be the ECG", source)
-    return 0
+    possible = [position for position, name in enumerate(names) if not names_something_else(name)]
+    if len(names) == len(possible) == 1:
+        return 0
+    return guess_lead(source, names, {position: preview(position) for position in possible})

@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,8 @@ log = logging.getLogger(__name__)
 
 PIECE = 1 << 16  # samples read at a time
 RATE_TOLERANCE = 0.02
+
+Span = TypeVar("Span", bound=tuple[Any, ...])
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,16 @@ def cut(pieces: Iterator[Samples], start: int, stop: int | None) -> Iterator[Sam
         position += len(piece)
         if position >= end:
             return
+
+
+def overlaps(spans: Iterable[Span], start: int, stop: int | None) -> Iterator[tuple[Span, int, int]]:
+    """Of spans laid end to end, each a tuple that begins with its length, the parts that are wanted."""
+    position = 0
+    for span in spans:
+        first, last = max(start - position, 0), span[0] if stop is None else min(stop - position, span[0])
+        position += span[0]
+        if first < last:
+            yield span, first, last
 
 
 def settle_rate(name: str, stated: float, given: float | None) -> float:

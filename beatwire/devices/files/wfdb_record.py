@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from beatwire.devices.files.leads import choose_lead
 from beatwire.devices.files.own_recording import read_lead_off
-from beatwire.devices.files.recording import Recording, format_duration, missing, settle_rate
+from beatwire.devices.files.recording import PIECE, Recording, format_duration, missing, overlaps, settle_rate
 from beatwire.devices.files.wfdb_header import NO_FILE, Header, Signal, read_header
 from beatwire.devices.files.wfdb_samples import SignalReader, beside
 from beatwire.errors import BeatwireError
@@ -30,12 +32,7 @@ def open_wfdb(path: Path, lead: str | None = None, fs: float | None = None) -> R
     signal, segments = _join_segments(header, lead) if header.segments else _one_segment(header, lead)
 
     def read(start: int, stop: int | None) -> Iterator[Samples]:
-        position = 0
-        for length, reader, scale in segments:
-            first, last = max(start - position, 0), length if stop is None else min(stop - position, length)
-            position += length
-            if first >= last:
-                continue
+        for (_, reader, scale), first, last in overlaps(segments, start, stop):
             for piece in reader.read(first, last) if reader else ():
                 first += len(piece)
                 yield piece * scale
@@ -47,14 +44,21 @@ def open_wfdb(path: Path, lead: str | None = None, fs: float | None = None) -> R
     return Recording(path.stem, rate, signal.name, unit, total, read, lead_off)
 
 
-def _choose(record: Header, signals: list[Signal], lead: str | None) -> int:
-    if not signals:
+def _choose(record: Header, described: Header, lead: str | None) -> int:
+    """`described` is the header that lists the record's signals."""
+    if not described.signals:
         raise BeatwireError(f"the record {record.path} holds no signal")
-    return choose_lead(record.path.stem, [signal.name for signal in signals], lead)
+
+    def preview(position: int) -> tuple[Samples, float]:
+        signal = described.signals[position]
+        pieces = iter(()) if signal.file == NO_FILE else SignalReader(described, position).read(0, PIECE)
+        return next(pieces, np.empty(0)), record.fs * signal.per_frame
+
+    return choose_lead(record.path.stem, [signal.name for signal in described.signals], lead, preview)
 
 
 def _one_segment(header: Header, lead: str | None) -> tuple[Signal, list[_Segment]]:
-    position = _choose(header, header.signals, lead)
+    position = _choose(header, header, lead)
     signal = header.signals[position]
     if signal.file == NO_FILE or signal.format == 0:
         raise BeatwireError(f"{header.path} names no signal file; give the header of the whole record")
@@ -73,9 +77,9 @@ def _join_segments(header: Header, lead: str | None) -> tuple[Signal, list[_Segm
     ]
     # A first segment of no length lists the signals; those of the others then vary, and go by name.
     by_name = parts[0][0] == 0
-    signals = next((part.signals for _, part in parts if part), [])
-    chosen = _choose(header, signals, lead)
-    signal = signals[chosen]
+    described = next((part for _, part in parts if part), header)
+    chosen = _choose(header, described, lead)
+    signal = described.signals[chosen]
     segments = []
     for frames, part in parts:
         names = [other.name for other in part.signals] if part else []

@@ -36,7 +36,7 @@ class Recorder(Output):
             if error.errno not in (errno.ENOSPC, errno.EDQUOT):
                 reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
                 raise BeatwireError(
-                    f"cannot record into {self.folder}: {reason}; give --record a folder that you may write to"
+                    f"cannot record into {self.folder}: {reason}; give --record a folder you may write to"
                 ) from None
             self._warn(error)
 

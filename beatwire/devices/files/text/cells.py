@@ -1,0 +1,143 @@
+"""Numbers and times, as people and programs write them."""
+
+import csv
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+PADDING = " \t\"'[]()\u00a0\u202f\u200b\ufeff\0\x1a"
+# `!` is what AD8232 sketches print when a lead is off, and `-` is rdsamp's missing sample.
+MISSING = frozenset({"", "!", "-", "--", "?", ".", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "null", "none"})
+
+_TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", **dict.fromkeys("\u00a0\u202f\u2019'")})
+_NUMBER = re.compile(r"[-+]?(\d+|\d{1,3}([., ]\d{3})+)?([.,]\d*)?(?<=[\d.,])([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
+_LABELLED = re.compile(r">?([^\W\d][^:=]*?)\s*[:=]\s*([^:=]*)")
+_VOLTS = re.compile(r"(?<=\d)\s*[mµμu]?V$")
+_TIME_OF_DAY = re.compile(r"(?<![\d:+-])(?:(\d{1,4}):)?(\d\d?):(\d\d(?:[.,:]\d+)?)(?: ?([AaPp])\.?[Mm])?")
+_AROUND_TIME = re.compile(r"[\d\s./:,+TZ-]*([A-Za-z]{3,4}[\d\s./:,+-]*){0,2}")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    """A space stands for any run of white space, and no delimiter for a single column."""
+    if not delimiter:
+        cells = [line]
+    elif delimiter == " ":
+        cells = [cell for cell in line.split() if cell != "->"]
+    else:
+        line = line.replace(" -> ", delimiter)  # the Arduino serial monitor's time stamps
+        quoted = '"' in line and len(line) < csv.field_size_limit()
+        cells = (
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            if quoted
+            else line.split(delimiter)
+        )
+    return [cell.strip(PADDING) for cell in cells]
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING
+
+
+def is_number(cell: str) -> bool:
+    cell = _VOLTS.sub("", cell).translate(_TIDY)
+    return bool(_NUMBER.fullmatch(cell)) and any(map(str.isdecimal, cell))
+
+
+def is_time(cell: str) -> bool:
+    return bool(":" in cell and len(cell) < 60 and _TIME_OF_DAY.search(cell) and _AROUND_TIME.fullmatch(cell))
+
+
+def label_of(cell: str) -> str | None:
+    """`ECG` in `ECG:512`, the way of Arduino's plotter."""
+    match = _LABELLED.fullmatch(cell) if len(cell) < 80 else None
+    return match[1] if match and is_number(match[2]) else None
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_time(cell) or label_of(cell) is not None
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How one column is written. `read` gives NaN for a missing value, and raises `ValueError` for junk."""
+
+    kind: str  # number, date (ISO 8601), clock (time of day, or elapsed) or text
+    grouping: str = ""  # the mark between thousands; any other mark is the decimal one
+    label: str = ""
+
+    def read(self, cell: str) -> float:
+        try:
+            if self.kind == "number":
+                return self._read_number(cell)
+            return _read_date(cell) if self.kind == "date" else _read_clock(cell)
+        except ValueError:
+            if is_missing(cell):
+                return math.nan
+            raise
+
+    def _read_number(self, cell: str) -> float:
+        if self.label:
+            if not cell.lstrip(">").startswith(self.label):
+                raise ValueError(cell)
+            cell = cell.lstrip(">")[len(self.label) :].lstrip(":= ")
+        if self.grouping:
+            cell = cell.replace(self.grouping, "")
+        try:
+            return float(cell.replace(",", "."))
+        except ValueError:
+            if not is_number(cell):
+                raise
+        cell = _VOLTS.sub("", cell).translate(_TIDY).replace(" ", "")
+        if "," in cell and "." in cell:
+            cell = cell.replace(min(",.", key=cell.index), "")
+        return float(cell.replace(",", "."))
+
+
+def _read_date(cell: str) -> float:
+    moment = datetime.fromisoformat(cell.removesuffix(" UTC"))
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def _read_clock(cell: str) -> float:
+    """Any date beside the time is ignored, so that the order of its day and month does not matter."""
+    match = _TIME_OF_DAY.search(cell)
+    if not match:
+        raise ValueError(cell)
+    hours = int(match[1] or 0)
+    if match[4]:
+        hours = hours % 12 + (12 if match[4] in "Pp" else 0)
+    return hours * 3600 + int(match[2]) * 60 + float(match[3].replace(",", ".").replace(":", "."))
+
+
+def learn_spelling(column: Sequence[str]) -> Spelling:
+    cells = [cell for cell in column if not is_missing(cell)]
+    half = len(cells) / 2
+    numbers = [cell for cell in cells if is_number(cell)]
+    if len(numbers) > half or not cells:
+        return Spelling("number", _find_grouping(numbers))
+    if sum(map(is_time, cells)) > half:
+        try:
+            iso = _ISO_DATE.match(cells[len(cells) // 2]) and math.isfinite(
+                _read_date(cells[len(cells) // 2])
+            )
+        except ValueError:
+            iso = False
+        return Spelling("date" if iso else "clock")
+    label, count = Counter(map(label_of, cells)).most_common(1)[0]
+    return Spelling("number", label=label) if label and count > half else Spelling("text")
+
+
+def _find_grouping(numbers: list[str]) -> str:
+    """`1,023` is a thousand and more if it stands among values like `998`, and never like `0,998`."""
+    marked = [cell for cell in numbers if "," in cell or "." in cell]
+    marks = {mark for mark in ",." if any(mark in cell for cell in marked)}
+    if len(marks) != 1 or not all(map(_GROUPED.fullmatch, marked)):
+        return ""
+    mark = marks.pop()
+    hundreds = sum(len(cell.lstrip("+-")) == 3 for cell in numbers)
+    return mark if hundreds > len(numbers) / 100 or any(cell.count(mark) > 1 for cell in marked) else ""

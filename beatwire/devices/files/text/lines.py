@@ -1,0 +1,109 @@
+"""The lines of a text file or a pipe, a block at a time."""
+
+import io
+import re
+import select
+import time
+from collections.abc import Iterator
+
+from beatwire.devices.files.decoding import make_decoder
+from beatwire.devices.files.text.cells import is_number, split_cells
+from beatwire.devices.files.text.table import MAX_COLUMNS, refuse_wide_rows
+from beatwire.errors import BeatwireError
+
+BLOCK_BYTES = 1 << 20
+LIVE_OPENING_S = 3.0  # how long to study a pipe that delivers at the pace of a device
+LIVE_OPENING_BYTES = 1000
+
+_SPREADSHEET = "is a spreadsheet or an archive; save the ECG in it as CSV, or unpack it"
+_FOREIGN = {
+    b"PK\x03\x04": _SPREADSHEET,
+    b"\xd0\xcf\x11\xe0": _SPREADSHEET,
+    b"\x1f\x8b": "is compressed; unpack it, or pipe it in: zcat FILE | beatwire replay -",
+    b"%PDF": "is a PDF, which holds a picture of the ECG; export the samples as CSV or EDF",
+}
+_ENDS = re.compile(r"\r\n?|[\x0b\x0c\x85\u2028\u2029]")
+
+
+def read_lines(name: str, file: io.FileIO) -> Iterator[list[str]]:
+    """The first block is long enough to learn the layout from. One endless row comes as a column."""
+    opening = _read_opening(file)
+    for mark, problem in _FOREIGN.items():
+        if opening.startswith(mark):
+            raise BeatwireError(f"{name} {problem}")
+    decoder = make_decoder(opening)
+    text = _ENDS.sub("\n", decoder.decode(opening))
+    start = text[:4096].rstrip("\0")
+    if len(re.findall(r"[\0-\x08\x0e-\x19]", start)) > len(start) / 20:
+        raise BeatwireError(
+            f"{name} is not text, EDF or MATLAB; if it is a WFDB signal file, put its .hea file beside it"
+        )
+    lines = text.split("\n")
+    row, delimiter = _find_long_row(name, lines)
+    if delimiter:
+        text = "\n".join([*lines[:row], _unroll("\n".join(lines[row:]), delimiter)])
+    while True:
+        *lines, rest = text.split("\n")
+        if len(rest) > BLOCK_BYTES:
+            raise BeatwireError(
+                f"{name} has a line of over a million characters that is not a row of samples"
+            )
+        yield lines
+        block = file.read(BLOCK_BYTES)
+        text = _ENDS.sub("\n", decoder.decode(block or b"", final=not block))
+        text = rest + (_unroll(text, delimiter) if delimiter else text)
+        if not block:
+            yield text.split("\n")
+            return
+
+
+def _read_opening(file: io.FileIO) -> bytes:
+    opening = bytearray()
+    deadline = None
+    while len(opening) < BLOCK_BYTES:
+        if (
+            deadline
+            and len(opening) >= LIVE_OPENING_BYTES
+            and not _readable(file, deadline - time.monotonic())
+        ):
+            break
+        block = file.read(BLOCK_BYTES - len(opening))
+        if not block:
+            break
+        opening += block
+        if deadline is None and not file.seekable():
+            deadline = time.monotonic() + LIVE_OPENING_S
+    return bytes(opening)
+
+
+def _readable(file: io.FileIO, timeout: float) -> bool:
+    try:
+        return timeout > 0 and bool(select.select([file], [], [], timeout)[0])
+    except OSError:  # Windows cannot wait on a pipe
+        return True
+
+
+def _find_long_row(name: str, lines: list[str]) -> tuple[int, str]:
+    """The position and the delimiter of a row that holds the whole signal; no delimiter if none does."""
+    found = []
+    for position, line in enumerate(lines[:200]):
+        if len(line) < 2 * MAX_COLUMNS:
+            continue
+        head = line[:8000].replace('"', "")
+        for delimiter in ("\t", ";", ",", " "):
+            cells = split_cells(head, delimiter)
+            if len(cells) > MAX_COLUMNS and sum(map(is_number, cells[:100])) > 50:
+                found.append((position, delimiter, len(split_cells(line.replace('"', ""), delimiter))))
+                break
+        if len(found) > 1:
+            break
+    if len(found) > 1 or (found and found[0][2] in (187, 188)):
+        refuse_wide_rows(name, found[0][2])
+    return found[0][:2] if found else (0, "")
+
+
+def _unroll(text: str, delimiter: str) -> str:
+    """One value a line. An empty cell becomes `""`, so that it is not taken for a blank line."""
+    if delimiter != " ":
+        text = re.sub(f"(?<={delimiter})(?= *{delimiter})", '""', text)
+    return text.replace(delimiter, "\n")

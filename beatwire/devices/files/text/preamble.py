@@ -1,0 +1,150 @@
+"""What the lines above a table say: its columns' names and units, and the sampling rate.
+
+Those lines may also name the wearer. Nothing else is taken from them, and they are never quoted.
+"""
+
+import json
+import re
+from dataclasses import dataclass, field
+
+from beatwire.devices.files.leads import ecg_rank, is_lead_name, words
+from beatwire.devices.files.text.cells import is_number, split_cells
+from beatwire.devices.files.text.table import Table, is_blank
+from beatwire.stream.feed import MIN_RATE
+
+_FIGURE = r"(?<![\d.])(\d+(?:[.,]\d+)?(?:e\+?\d)?)"
+RATE_KEY = r"sampl(?:e|ing)[ _-]*(?:rate|freq(?:uency)?)|(?<![a-z])(?:fs|srate|sfreq)|abtastrate|messrate"
+_HERTZ = r"(k?)(?:hz|hertz|hercios|herc|гц|герц|赫兹|赫茲|ヘルツ|헤르츠|sps|samples?\s*(?:/|per )s)"
+_KEYED_RATE = re.compile(
+    rf"(?:{RATE_KEY})(?:[ _]*[(\[]?(k?)hz[)\]]?)?[\s:=,;|\"']*{_FIGURE}\s*(?:{_HERTZ})?", re.I
+)
+_ANY_RATE = re.compile(rf"{_FIGURE}\s*{_HERTZ}", re.I)
+_INTERVAL = re.compile(
+    rf"(?:sampl\w*[ _]*(?:interval|period)[\s:=,;\"']*|^\W*){_FIGURE}\s*(ms|sec|s\b)", re.I
+)
+_OTHER_HERTZ = re.compile(r"filt|notch|pass|mains|line freq|cut-?off|band|[hl]pf|netz|\d ?- ?\d+ ?hz", re.I)
+_VOLT = re.compile(r"(?<![^\W\d_])([mµμu]V|(?<=[(\[])V(?=[)\]])|(?:micro|milli)volts?)(?![^\W_])", re.I)
+_UNIT = re.compile(
+    r"[mµμun]?(v|s|sec|secs)|(milli|micro|nano)?(seconds|volts)|no_units|adu|counts|a\.?u\.?|bpm|nu|%|mmhg"
+    r"|ticks|[hms:.]{5,}( [dmy/]+)?|[\d.,]+ sec",
+    re.I,
+)
+_PERSONAL = re.compile(
+    r"\b(\w*name|nom|nombre|nome|naam|navn|namn|patient\w*|subject|dob|born)\b|birth|geburt|naiss|nacim|nasci"
+    r"|имя|姓名|名前|이름|\d{4}-\d\d|\d[./]\d\d?[./]\d\d",
+    re.I,
+)
+
+
+@dataclass
+class Preamble:
+    names: list[str]  # "" where a column has none
+    units: list[str]
+    fs: float | None = None
+    hints: list[str] = field(default_factory=list)  # each column's name and unit together
+
+
+def read_preamble(lines: list[str], table: Table) -> Preamble:
+    lines = [line for line in lines if not is_blank(line)]
+    width = len(table.spellings)
+    names, units = _opensignals_names(lines), [""] * width
+    if not names:
+        names, units = _header_rows(lines, table)
+    names = [
+        name or spelling.label for name, spelling in zip(names + [""] * width, table.spellings, strict=False)
+    ]
+    units = (units + [""] * width)[:width]
+    hints = [f"{name} {unit}" for name, unit in zip(names, units, strict=True)]
+    general = next(filter(None, map(_find_volts, lines)), "") if not any(map(_find_volts, hints)) else ""
+    volts = [
+        "V" if unit == "V" else _find_volts(hint) or general for unit, hint in zip(units, hints, strict=True)
+    ]
+    return Preamble(names, volts, _find_rate(lines, units), hints)
+
+
+def _find_volts(text: str) -> str:
+    match = _VOLT.search(text)
+    if not match:
+        return ""
+    unit = match[1].lower()
+    return "V" if unit == "v" else "mV" if unit.startswith(("mv", "milli")) else "µV"
+
+
+def _opensignals_names(lines: list[str]) -> list[str]:
+    """OpenSignals describes each device's columns in one line of JSON."""
+    for line in lines:
+        if '"column' not in line.lower():
+            continue
+        try:
+            text = line[line.index("{") : line.rindex("}") + 1]
+            devices = json.loads(text.replace('""', '"') if text.startswith('{""') else text).values()
+            names = []
+            for device in sorted(devices, key=lambda device: device.get("position", 0)):
+                columns, sensors = [str(column) for column in device["column"]], device.get("sensor", [])
+                first = len(columns) - len(sensors)  # the analogue channels come last
+                names += columns[:first]
+                names += [
+                    f"{column} {sensor}" for column, sensor in zip(columns[first:], sensors, strict=True)
+                ]
+            return names
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            continue
+    return []
+
+
+def _header_rows(lines: list[str], table: Table) -> tuple[list[str], list[str]]:
+    width = len(table.spellings)
+    units: list[str] = []
+    for line in reversed(lines[-4:]):
+        text = line.lstrip("#% ")
+        cells = split_cells(text, table.delimiter)
+        if table.delimiter == " " and len(cells) != width:
+            cells = split_cells(re.sub(r"\s{2,}", "\t", text.strip()), "\t")
+        while cells and not cells[-1]:
+            cells.pop()
+        in_units = 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) >= len(cells) >= min(width, 2)
+        if not units and in_units and not any(map(ecg_rank, cells)):
+            units = cells
+            continue
+        if width == 1:  # nothing tells this name from a title, which may be anyone's name
+            cells = [re.sub(r"(?i)^(labels?\W+|lead[,;\t]\W*)", "", text.strip("\"' ,;\t"))]
+            if is_lead_name(cells[0]):
+                return cells, units
+        elif len(cells) >= width and all(cells[1:width]) and not any(map(is_number, cells[1:2])):
+            commented = text != line.lstrip() and not any(map(ecg_rank, cells)) and "time" not in words(text)
+            # A line with just a key and a value is no header, and a longer one only names its columns.
+            if not commented and not (
+                _PERSONAL.search(text) and (width == 2 or not any(map(ecg_rank, cells)))
+            ):
+                return list(map(_close_bracket, cells)), units
+    return units if all(map(_UNIT.fullmatch, units)) else [], units
+
+
+def _close_bracket(name: str) -> str:
+    """Cells lose the brackets at their ends, which `ECG (mV)` needs."""
+    return name + ")" * (name.count("(") - name.count(")")) + "]" * (name.count("[") - name.count("]"))
+
+
+def _find_rate(lines: list[str], units: list[str]) -> float | None:
+    for line in lines:
+        if match := _KEYED_RATE.search(line):
+            return _rate(match[2], bool(match[1] or match[3]))
+    for text in [*units, *(line for line in lines if "sampl" in line.lower())]:
+        match = _INTERVAL.search(text)
+        if match and (interval := float(match[1].replace(",", "."))):
+            rate = (1000 if match[2].lower() == "ms" else 1) / interval
+            return float(round(rate)) if 1 < rate < 1e6 and abs(rate / round(rate) - 1) < 1e-3 else rate
+    # In other languages the key is unknown, but the unit gives the rate away.
+    loose = {
+        _rate(match[1], bool(match[2]))
+        for line in lines
+        if not _OTHER_HERTZ.search(line)
+        for match in _ANY_RATE.finditer(line)
+    }
+    return loose.pop() if len(loose) == 1 else None
+
+
+def _rate(figure: str, kilo: bool) -> float:
+    rate = float(figure.replace(",", "."))
+    thousands = rate < MIN_RATE and re.fullmatch(r"[1-4][.,]\d{3}", figure)  # 1,000 Hz
+    return float(round(rate * 1000, 6)) if kilo or thousands else rate
