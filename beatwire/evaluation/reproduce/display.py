@@ -13,8 +13,9 @@ from beatwire.evaluation.reproduce.results import Curve, Figures, Result
 
 BAR_WIDTH = 40
 LEGEND = (
-    "Figures are percentages; ± is the standard deviation over {seeds} seeds. Live is DS2, end to end, through "
-    "a monitor with that one choice and the shipped model. CPU is that monitor's seconds for an hour of signal."
+    "Figures are percentages; ± is the standard deviation over {seeds} seeds. Live is DS2, end to "
+    "end, through a monitor with that one choice and the shipped model. CPU is that monitor's seconds for "
+    "an hour of signal."
 )
 
 
@@ -22,11 +23,10 @@ def _lines(figures: Figures, prefix: str = "") -> list[str]:
     return [f"{prefix}{name} {figure}" for name, figure in figures.items()]
 
 
-def _table(title: str, header: Sequence[str], **options: Any) -> Table:
-    return Table(
-        *header, title=title, title_justify="left", box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0),
-        **options,
-    )  # fmt: skip
+def _table(title: str, header: Sequence[str]) -> Table:
+    table = Table(*header, box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), min_width=len(title))
+    table.title, table.title_justify = title, "left"
+    return table
 
 
 def _comparison(results: Sequence[Result]) -> Table:
@@ -45,7 +45,7 @@ def _comparison(results: Sequence[Result]) -> Table:
 def _chart(method: str, curve: Curve) -> Table:
     floor, top = int(min(curve.accuracy.values())) - 1, max(curve.accuracy.values())
     title = f"{method}: DS2 accuracy against the number of {curve.counted}"
-    table = _table(title, [curve.counted.title(), "Acc", f"from {floor} %"], min_width=len(title))
+    table = _table(title, [curve.counted.title(), "Acc", f"from {floor} %"])
     for count, accuracy in curve.accuracy.items():
         table.add_row(
             str(count), f"{accuracy:.2f}", "#" * round(BAR_WIDTH * (accuracy - floor) / (top - floor))
@@ -58,7 +58,7 @@ def print_results(results: Sequence[Result], seeds: int) -> None:
     for result in results:
         for detail in result.details:
             title = f"{result.method}: {detail.title}"
-            table = _table(title, detail.header, min_width=len(title))
+            table = _table(title, detail.header)
             for row in detail.rows:
                 table.add_row(*row)
             console.print(table, "")

@@ -77,18 +77,29 @@ def _estimator(make: Callable[[int], object]) -> Trial:
     return trial
 
 
-def _rerun(study: Study, trials: dict[str, Trial], mitdb: Mitdb, seeds: int) -> dict[str, Figures]:
-    figures = {}
-    for column in ("protocol", "unseen"):
-        splits = study.splits(mitdb, seeds, unseen=column == "unseen")
-        figures[column] = {name: _figure(trial, splits) for name, trial in trials.items()}
-    return figures
+def _rerun(result: Result, study: Study, trials: dict[str, Trial], mitdb: Mitdb, seeds: int) -> Result:
+    """How far the patients overlap decides these figures, so each trial runs at three degrees of it."""
+
+    def run(splits: list[Split]) -> Figures:
+        return {name: _figure(trial, splits) for name, trial in trials.items()}
+
+    narrow = run(study.with_first_records().splits(mitdb, seeds, unseen=False))
+    result.protocol = run(study.splits(mitdb, seeds, unseen=False))
+    result.unseen = run(study.splits(mitdb, seeds, unseen=True))
+    sources = {
+        "one record a class": narrow,
+        "the same records": result.protocol,
+        "other patients": result.unseen,
+    }
+    rows = [[source, *map(str, figures.values())] for source, figures in sources.items()]
+    result.details.append(Detail("where the test beats come from", ["", *trials], rows))
+    return result
 
 
 def rerun_kurtogram(mitdb: Mitdb, seeds: int) -> Result:
-    figures = _rerun(KURTOGRAM, {"Acc": _neighbours(standardise=False)}, mitdb, seeds)
     note = "135 training and 135 test beats in five classes; the paper's protocol shares patients."
-    return Result("kurtogram-knn", note, {"Acc": Figure(98.51)}, figures["protocol"], figures["unseen"])
+    result = Result("kurtogram-knn", note, {"Acc": Figure(98.51)})
+    return _rerun(result, KURTOGRAM, {"Acc": _neighbours(standardise=False)}, mitdb, seeds)
 
 
 def rerun_wavelet(mitdb: Mitdb, seeds: int) -> Result:
@@ -96,13 +107,12 @@ def rerun_wavelet(mitdb: Mitdb, seeds: int) -> Result:
         "Acc GD": _network(wavelet_mlp.CODES, gradient_descent),
         "Acc LM": _network(wavelet_mlp.CODES, levenberg_marquardt),
     }
-    figures = _rerun(WAVELET, trials, mitdb, seeds)
     note = (
         "80 training and 340 test segments in four classes; the paper's protocol shares patients. GD is "
         "gradient descent, LM Levenberg-Marquardt. It has no S or V class."
     )
-    paper = {"Acc GD": Figure(97.06), "Acc LM": Figure(93.82)}
-    return Result("wavelet-mlp", note, paper, figures["protocol"], figures["unseen"])
+    result = Result("wavelet-mlp", note, {"Acc GD": Figure(97.06), "Acc LM": Figure(93.82)})
+    return _rerun(result, WAVELET, trials, mitdb, seeds)
 
 
 # Each classifier with the paper's accuracies, in the order of HOS_COLUMNS.
@@ -133,8 +143,6 @@ def _hos_table(mitdb: Mitdb, seeds: int) -> Detail:
 
 
 def rerun_hos(mitdb: Mitdb, seeds: int) -> Result:
-    figures = _rerun(HOS, {"Acc": HOS_TABLE["kNN"][0]}, mitdb, seeds)
     note = "100 training and 125 test beats in five classes; the paper's protocol shares patients."
-    result = Result("hos-knn", note, {"Acc": Figure(98.40)}, figures["protocol"], figures["unseen"])
-    result.details.append(_hos_table(mitdb, seeds))
-    return result
+    result = Result("hos-knn", note, {"Acc": Figure(98.40)}, details=[_hos_table(mitdb, seeds)])
+    return _rerun(result, HOS, {"Acc": HOS_TABLE["kNN"][0]}, mitdb, seeds)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +61,11 @@ class Study:
     quotas: Mapping[str, Quota]  # by WFDB code
     describe: Describe
     run: int = 1  # beats of one class in a row that make an example
+
+    def with_first_records(self) -> "Study":
+        """Each class from one patient, so that telling the patients apart is enough."""
+        quotas = {code: quota._replace(records=quota.records[:1]) for code, quota in self.quotas.items()}
+        return replace(self, quotas=quotas)
 
     def splits(self, mitdb: Mitdb, seeds: int, *, unseen: bool) -> list[Split]:
         """From the paper's records, or the same numbers of beats with the patients kept apart."""

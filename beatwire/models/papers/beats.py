@@ -91,14 +91,14 @@ class PaperClassifier:
     def __init__(self, describe: Describe, predictor: Predictor, classes: str) -> None:
         self._wearer = Wearer()
         self._describe = describe
-        self._predictor = predictor
+        self.predictor = predictor
         self._classes = classes
 
     def classify(self, beat: BeatWindow) -> Verdict:
         row = self._describe(self._wearer.follow(beat))
         if not np.isfinite(row).all():
             return Verdict("Q", 0.0)
-        odds = self._predictor.predict_proba(row[np.newaxis])[0]
+        odds = self.predictor.predict_proba(row[np.newaxis])[0]
         best = int(odds.argmax())
         label, subtype = CLASSES[self._classes[best]]
         return Verdict(label, float(odds[best]), subtype)

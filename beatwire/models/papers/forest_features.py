@@ -9,6 +9,7 @@ import math
 
 import numba
 import numpy as np
+import pywt
 from numpy.polynomial.hermite import hermvander
 
 from beatwire.models.papers.beats import QRS_REACH, Heartbeat
@@ -41,8 +42,6 @@ FEATURES = (
 
 def _linear_features() -> Samples:
     """The wavelet and Hermite coefficients are linear in the samples, so one matrix gives them all."""
-    import pywt
-
     haar = pywt.wavedec(np.eye(2 * CORE), "db1", level=3, axis=0)[0]
     positions = np.arange(2 * CORE) * 150 / METHOD_RATE
     fits = []

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from beatwire.errors import BeatwireError
 from beatwire.evaluation.databases import DS1, AnnotatedRecord
 from beatwire.models.forest import Forest, flatten_forest
 from beatwire.models.modelfile import ModelFile
@@ -75,7 +76,10 @@ def fit_forest(rows: Samples, classes: Classes, seed: int, trees: int = TREES) -
 def load(model: ModelFile) -> PaperClassifier:
     if not model.features or not all(name in FEATURES for name in model.features):
         raise unusable(model, "it names other features")
-    forest = Forest(model.arrays, len(model.features))
+    try:
+        forest = Forest(model.arrays, len(model.features))
+    except BeatwireError as error:
+        raise unusable(model, str(error)) from None
     if forest.predict_proba(np.zeros((1, len(model.features)))).shape[1] != len(CLASSES):
         raise unusable(model, "it has other classes than N, S and V")
     return PaperClassifier(ForestFeatures(tuple(model.features)), forest, CLASSES)

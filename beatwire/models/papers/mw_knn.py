@@ -2,28 +2,30 @@
 
 Departures:
 - No picture is drawn and few searches are made: both are replaced by exact equivalents.
-- The paper gives no vertical scale. The picture spans the wearer's QRS height, or the window's range
-  where that is larger, which also makes the method free of any unit.
+- The paper gives no vertical scale. The picture spans the window's range, but at least the wearer's
+  QRS height, or noise would fill it. That also makes the method free of any unit.
 - The paper marks every positive window. Here those within 200 ms are one complex, which takes its onset
   and end from the one with the most lit pixels.
 - It is trained on MIT-BIH at 360 Hz, because the paper's 1000 Hz data is private.
 """
 
 import functools
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from beatwire.errors import BeatwireError
 from beatwire.evaluation.databases import DS1
 from beatwire.models.modelfile import ModelFile
+from beatwire.models.papers import make_detector
 from beatwire.models.papers.cleaning import samples_in
 from beatwire.models.papers.neighbours import Integers, Neighbours
 from beatwire.models.papers.scale import SPAN, QrsHeight
 from beatwire.models.papers.training import load_mitdb, reference_peaks, trained
-from beatwire.stream.feed import Samples
-from beatwire.stream.plugins import BLOCK
+from beatwire.stream.feed import Samples, check_rate
+from beatwire.stream.plugins import BLOCK, METHOD_RATE
 
 FEATURES = ("left_pixels", "right_pixels")
 PIXELS = 300
@@ -126,6 +128,26 @@ class MovingWindowDetector:
         found, self._best = self._best[1], None
         self._last_peak = found.peak
         return [found]
+
+
+def find_complexes(signal: ArrayLike, fs: float) -> list[tuple[float, float, float]]:
+    """The onset, R peak and end of each QRS complex in a whole signal, in seconds."""
+    from beatwire.stream.resample import resample
+
+    samples = np.asarray(signal, dtype=np.float64)
+    if samples.ndim != 1 or not np.isfinite(samples).all():
+        raise BeatwireError("find_complexes needs one lead with no missing samples; pass each stretch alone")
+    if len(samples) == 0:
+        return []
+    samples = resample(samples, check_rate(fs), METHOD_RATE)
+    padded = np.pad(samples, (0, SPAN), mode="edge")  # so that the last complex closes
+    detector = cast(MovingWindowDetector, make_detector("mw-knn"))
+    blocks = (padded[start : start + BLOCK] for start in range(0, len(padded), BLOCK))
+    return [
+        (onset / METHOD_RATE, peak / METHOD_RATE, end / METHOD_RATE)
+        for block in blocks
+        for onset, peak, end in detector.push_complexes(block)
+    ]
 
 
 def load(model: ModelFile) -> MovingWindowDetector:

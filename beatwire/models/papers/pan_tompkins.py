@@ -26,6 +26,7 @@ LATE = 1.66
 LEARNING = samples_in(1.5)
 RELEARNING = samples_in(8.0)
 CLEAR_PEAK = 10.0  # times the noise level
+FAINTEST = 0.01  # of the old QRS level; anything fainter may be a P wave with no QRS
 OLDEST = samples_in(1.85)  # a monitor takes no peak over 2 s old
 LONGEST_FALL = samples_in(0.25)
 RING = 256
@@ -115,7 +116,8 @@ class PanTompkinsDetector:
         if candidate.energy > self._threshold():
             return self._accept(candidate)
         lost = candidate.position - (self._last or 0) > RELEARNING
-        if lost and candidate.energy > CLEAR_PEAK * statistics.median(self._noise) > 0:
+        clear = max(CLEAR_PEAK * statistics.median(self._noise), FAINTEST * statistics.median(self._qrs))
+        if lost and candidate.energy > clear:
             self._qrs.clear()
             return self._accept(candidate)
         self._noise.append(candidate.energy)
