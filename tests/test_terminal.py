@@ -15,6 +15,7 @@ from beatwire.outputs.terminal.braille import draw_trace
 from beatwire.outputs.terminal.lines import PlainLines
 from beatwire.outputs.terminal.live import LiveView
 from beatwire.outputs.watch import Tape
+from beatwire.stream.events import Alert
 from beatwire.stream.feed import End, Gap
 from tests.helpers import run_beatwire, start_beatwire
 from tests.scripted import FS, Script
@@ -64,14 +65,14 @@ def watch(play, capsys, monkeypatch):
 def test_plain_lines_give_state_alerts_and_a_summary(play):
     def act(script):
         script.beats("ann", "NNVNNNNNSN", heart_rate=60.0)
-        script.alert("ann", "frequent_pvcs", "warning")
+        script.send("ann", events=[Alert("frequent_pvcs", "start", "warning", 10.0, 8.0, 12.0, 12)])
         script.beats("ann", "NN", heart_rate=120.0)
         script.alert("ann", "frequent_pvcs", "warning", "end")
         script.hub.handle(Gap("ann", FS, 3 * FS))
 
     assert play(act).splitlines() == [
         "   0:10  ann   60 bpm  quality  90%  NNVNNNNNSN",
-        "   0:10  ann  !! Frequent PVCs (warning, since 0:08)",
+        "   0:10  ann  !! Frequent PVCs (warning, since 0:08, 12 a minute)",
         "   0:12  ann  Frequent PVCs ended",
         "",
         "Summary of ann (0:15)",

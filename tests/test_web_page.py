@@ -72,12 +72,12 @@ def test_selecting_a_beat_explains_its_label(bedside):
     expect(bedside.locator("#trend-span")).to_contain_text("72 to 72 bpm")
     panel = bedside.locator("#beat")
     bedside.locator("#trace .mark[data-label=N]").last.click()
-    expect(panel.locator(".why")).to_have_text("On time, not widened, like the usual beat.")
+    expect(panel.locator(".why")).to_have_text("About on time, not widened, like the usual beat.")
     bedside.locator("#trace .mark[data-label=V]").press("Enter")
     expect(panel.locator(".class")).to_have_text("V · Ventricular")
     expect(panel.locator(".why")).to_have_text("Early, wider than usual, unlike the usual beat.")
     expect(panel.locator("dd")).to_have_text(
-        ["90 ms, usual 30 ms", "RR 600 ms, 40% early", "correlation 0.25", "80%"]
+        ["90 ms at half height (usual 30)", "RR 600 ms, 40% early", "correlation 0.25", "80%"]
     )
     assert ink_height(panel.locator("canvas")) > 100
 

@@ -18,6 +18,8 @@ def alert_title(kind: str) -> str:
 
 
 def alert_evidence(alert: Alert) -> str:
+    if alert.kind == "frequent_pvcs" and alert.rate is not None:  # this rate is not the heart's
+        return f"{alert.rate:.0f} a minute"
     facts = [] if alert.rate is None else [f"{alert.rate:.0f} bpm"]
     if alert.run_length is not None:
         facts.append(f"{alert.run_length} beat{'s' * (alert.run_length != 1)}")

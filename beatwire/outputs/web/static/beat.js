@@ -19,7 +19,7 @@ const milliseconds = (seconds) => `${Math.round(1000 * seconds)} ms`;
 function explain({ label, prematurity, width, similarity }, usualWidth) {
   const findings = [];
   if (prematurity !== null)
-    findings.push(prematurity < EARLY ? "early" : prematurity > LATE ? "late" : "on time");
+    findings.push(prematurity < EARLY ? "early" : prematurity > LATE ? "late" : "about on time");
   if (width !== null && usualWidth)
     findings.push(width > WIDE * usualWidth ? "wider than usual" : "not widened");
   if (similarity !== null) {
@@ -61,12 +61,12 @@ export class BeatPanel {
   show(beat, signal, started, note = "") {
     Object.assign(this, { beat, signal: signal.copy() });
     const usualWidth = median(signal.beats.filter(({ label }) => label === "N").map(({ width }) => width));
-    const usual = usualWidth ? `, usual ${milliseconds(usualWidth)}` : "";
+    const usual = usualWidth ? ` (usual ${Math.round(1000 * usualWidth)})` : "";
     const texts = {
       when: `at ${clock(beat.time, started)}${note}`,
       class: `${beat.label} · ${LABEL_NAMES[beat.label]}${beat.subtype ? ` (${beat.subtype})` : ""}`,
       why: explain(beat, usualWidth),
-      width: beat.width === null ? "--" : milliseconds(beat.width) + usual,
+      width: beat.width === null ? "--" : `${milliseconds(beat.width)} at half height${usual}`,
       timing: describeTiming(beat),
       shape: beat.similarity === null ? "--" : `correlation ${beat.similarity.toFixed(2)}`,
       confidence: percent(beat.confidence),

@@ -135,9 +135,8 @@ export class Bedside {
   /** Until a beat is chosen, explain the latest, and an unusual one for preference. */
   follow(now) {
     if (this.chosen || this.frozen || now - this.followed < DWELL_S) return;
-    const recent = this.signal.beats.filter(
-      ({ time }) => time > this.signal.end - DWELL_S - 1 && time < this.signal.end - 0.5,
-    );
+    const edge = this.playhead.time;
+    const recent = this.signal.beats.filter(({ time }) => time > edge - DWELL_S - 1 && time < edge - 0.4);
     const beat = recent.findLast(({ label }) => label !== "N") ?? recent.at(-1);
     if (!beat) return;
     this.followed = now;

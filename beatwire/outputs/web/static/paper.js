@@ -4,6 +4,7 @@ import { LABEL_NAMES } from "./beat.js";
 import { arrange, colour, element, plot, surface } from "./dom.js";
 
 const SQUARES_A_SECOND = 25;
+const [SMALLEST_SQUARE, SCROLLED_SQUARE, LARGEST_SQUARE] = [2, 3, 5]; // pixels
 const [BEFORE_R_S, AFTER_R_S] = [0.09, 0.16]; // the stretch that takes a beat's colour
 
 export class Paper {
@@ -30,6 +31,15 @@ export class Paper {
     return SQUARES_A_SECOND * parseFloat(getComputedStyle(this.node).getPropertyValue("--mm"));
   }
 
+  /** Size the paper to hold `seconds`, and say whether that fits in `room`. If not, it is to be scrolled. */
+  fit(seconds, room) {
+    const square = Math.min(Math.floor(room / (SQUARES_A_SECOND * seconds)), LARGEST_SQUARE);
+    const fits = square >= SMALLEST_SQUARE;
+    this.node.style.setProperty("--mm", `${fits ? square : SCROLLED_SQUARE}px`);
+    this.node.style.width = `${Math.round(seconds * this.pixelsASecond)}px`;
+    return fits;
+  }
+
   /** Draw `signal` up to the moment `to`. The gain moves the share `ease` of the way to its goal. */
   draw(signal, to, selected, ease = 1) {
     const { pen, width, height } = surface(this.canvas);
@@ -40,7 +50,7 @@ export class Paper {
     const xAt = (seconds) => (seconds - from) * scale;
     const x = (index) => xAt(signal.timeAt(index));
     const y = (index) => bottom - ((signal.values[index] - low) / (high - low)) * (bottom - top);
-    const lineWidth = scale > 60 ? 2 : 1.1;
+    const lineWidth = scale > 60 ? 2 : 1.2;
     const stroke = (label, start, stop) =>
       plot(pen, colour(label), lineWidth, signal.indexAt(start), signal.indexAt(stop), x, y);
 

@@ -76,10 +76,12 @@ export class Review {
     this.signal = new Signal(strip);
     const { beats, end } = this.signal;
     const from = this.signal.timeAt(0);
-    byId("strip").style.width = `${Math.round((end - from) * this.paper.pixelsASecond)}px`;
-    const since = beats.filter((beat) => beat.time >= this.episode.onset - 0.05);
+    const fitted = this.paper.fit(end - from, byId("review-scroll").clientWidth);
+    // Begin at the onset or, when that lies before the strip, near the beats that raised the alert.
+    const focus = this.episode.onset >= from ? this.episode.onset : this.episode.time - 2;
+    const since = beats.filter((beat) => beat.time >= focus - 0.05);
     this.select(this.panel.beat ?? since.find(({ label }) => label !== "N") ?? since[0] ?? beats.at(-1));
-    if (fresh) byId("review-scroll").scrollLeft = (this.episode.onset - 1 - from) * this.paper.pixelsASecond;
+    if (fresh && !fitted) byId("review-scroll").scrollLeft = (focus - 1 - from) * this.paper.pixelsASecond;
   }
 
   select(beat) {
