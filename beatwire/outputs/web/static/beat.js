@@ -35,6 +35,7 @@ function explain({ label, prematurity, width, similarity }, usualWidth) {
 function describeTiming({ rr, prematurity }) {
   if (rr === null) return "no beat before it";
   if (prematurity === null) return `RR ${milliseconds(rr)}`;
+  if (prematurity >= 2) return `RR ${milliseconds(rr)}, ${prematurity.toFixed(1)} times the usual`;
   return `RR ${milliseconds(rr)}, ${percent(Math.abs(1 - prematurity))} ${prematurity < 1 ? "early" : "late"}`;
 }
 
@@ -61,7 +62,7 @@ export class BeatPanel {
   show(beat, signal, started, note = "") {
     Object.assign(this, { beat, signal: signal.copy() });
     const usualWidth = median(signal.beats.filter(({ label }) => label === "N").map(({ width }) => width));
-    const usual = usualWidth ? ` (usual ${Math.round(1000 * usualWidth)})` : "";
+    const usual = usualWidth ? ` (usual\u00a0${Math.round(1000 * usualWidth)})` : "";
     const texts = {
       when: `at ${clock(beat.time, started)}${note}`,
       class: `${beat.label} · ${LABEL_NAMES[beat.label]}${beat.subtype ? ` (${beat.subtype})` : ""}`,
