@@ -25,7 +25,7 @@ def demo(
     session: SessionOptions,
 ) -> None:
     """Monitor five minutes of real ECG that ship with beatwire."""
-    watched = sys.stdout.isatty() or getattr(session.page, "web", False)
+    watched = sys.stdout.isatty() or session.page.wanted
     pace = parse_speed(speed or ("1" if watched else "max"))
     log.info(
         "playing 5 minutes of record 208 of the MIT-BIH Arrhythmia Database (Moody and Mark, PhysioNet); "

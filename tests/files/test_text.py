@@ -56,6 +56,9 @@ SAVED_OTHERWISE = {
     "titles": lambda text: f"Holter export,\n2024\n{exports.WEARER}, born 04.03.{exports.BORN}\n,\n{text}",
     "blank rows": lambda text: "\n\n" + text.replace("5\n", "5\n\n").replace("7\n", "7\n,\n") + "\n\n",
     "minus signs": lambda text: text.replace("-", "\u2212"),
+    "rules": lambda text: f"```\n{text}-----\n```\n",
+    "negatives in brackets": lambda text: re.sub(r"(?m)(^|,)-([\d.]+)$", r"\1(\2)", text),
+    "a column of notes": lambda text: re.sub(r"(?m)^(.*[\dV)],[-\dE].*)$", r"\1,at rest", text),
     "footer": lambda text: text + "Total,12\nEnd of export\n",
 }
 
@@ -73,6 +76,28 @@ def test_thousands_marks_are_not_decimal_points(tmp_path, mark):
     values = counts(250) + 480
     rows = (f"{4 * row:,};{value:,}".replace(",", mark) for row, value in enumerate(values))
     assert_reads(tmp_path, lines("ms;ecg", rows), values, 250)
+
+
+@pytest.mark.parametrize("mark", [",", "."])
+def test_a_rare_thousands_mark_is_not_a_decimal_point(tmp_path, mark):
+    values = counts(250)
+    values[[1, 2]] = 1023, 2_000_000
+    rows = (f"{value:,};7".replace(",", mark) for value in values)
+    assert_reads(tmp_path, lines("ecg;x", rows), values, 250, fs=250)
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "about 478"])
+def test_a_damaged_first_row_keeps_its_place(tmp_path, cell):
+    values = counts(250)
+    recording = assert_reads(
+        tmp_path, timed(range(0, 12_000, 4), [cell, *values[1:]]), [np.nan, *values[1:]], 250
+    )
+    assert recording.lead == "ecg"
+
+
+def test_a_row_of_totals_is_not_a_sample(tmp_path):
+    export = exports.polar_logger()
+    assert_reads(tmp_path, export.text + "Total;2e21;5e7;-81234\n", export.samples, 130)
 
 
 @pytest.mark.parametrize("empty", ["", "NaN", "#N/A", "null", "-", "oops"])
@@ -198,6 +223,8 @@ def noise_table():
         ),
         (lambda: timed(range(0, 500 * 600, 500), counts(50), "a,b"), {}, "2 Hz is too slow"),
         (lambda: timed(range(12_000, 0, -4), counts(250)), {}, "run backwards"),
+        (lambda: timed(range(3000), [""] * 3000), {"fs": 250}, "times but no column of samples"),
+        (lambda: timed(range(3000), ["0.2-"] * 3000), {"fs": 250}, "ecg of export does not hold numbers"),
         (noise_table, {"fs": 250}, r"--lead one of 1 \(a\), 2 \(b\)"),
         (lambda: exports.plain().text, {"lead": "V9"}, "no lead 'V9'"),
         (lambda: exports.plain().text, {"lead": "1"}, "holds no signal"),

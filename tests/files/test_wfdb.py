@@ -158,7 +158,8 @@ def test_a_damaged_record_names_the_cause(tmp_path, file, content, message):
 def test_any_header_is_read_or_refused(tmp_path_factory, place, word):
     folder = tmp_path_factory.getbasetemp()
     (folder / "any.dat").write_bytes(PAIR.astype("<i2").tobytes())
-    fields = ["any", "2", "360", "1799", "\nany.dat", "16", "30", "16", "0", "0", "0", "0", "V5", "\nany.dat", "16", "30", "16", "0", "0", "0", "0", "II"]
+    text = "any 2 360 1799 \nany.dat 16 30 16 0 0 0 0 V5 \nany.dat 16 30 16 0 0 0 0 II"
+    fields = text.split(" ")
     fields[place] = word
     (folder / "any.hea").write_text(" ".join(fields))
     with contextlib.suppress(BeatwireError):

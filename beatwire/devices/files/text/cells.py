@@ -10,13 +10,18 @@ from datetime import UTC, datetime
 
 PADDING = " \t\"'[]()\u00a0\u202f\u200b\ufeff\0\x1a"
 # `!` is what AD8232 sketches print when a lead is off, and `-` is rdsamp's missing sample.
-MISSING = frozenset({"", "!", "-", "--", "?", ".", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "null", "none"})
+MISSING = frozenset(
+    {"", "!", "-", "--", "?", ".", "na", "n/a", "<na>", "nan", "null", "none"}
+    | {"#n/a", "#nv", "#div/0!", "#value!", "#wert!", "#ref!", "#num!", "#name?"}
+)
+EITHER_MARK = ",."
 
-_TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", **dict.fromkeys("\u00a0\u202f\u2019'")})
+_TIDY = str.maketrans("\u2212\u2013\uff0d\uff0e", "---.", "\u00a0\u202f\u2019'")
+_ACCOUNTING = re.compile(r"\((\d+\.?\d*)\)")
 _NUMBER = re.compile(r"[-+]?(\d+|\d{1,3}([., ]\d{3})+)?([.,]\d*)?(?<=[\d.,])([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _LABELLED = re.compile(r">?([^\W\d][^:=]*?)\s*[:=]\s*([^:=]*)")
-_VOLTS = re.compile(r"(?<=\d)\s*[mµμu]?V$")
+_UNIT = re.compile(r"(?<=\d)\s*[mµμu]?[Vs]$")
 _TIME_OF_DAY = re.compile(r"(?<![\d:+-])(?:(\d{1,4}):)?(\d\d?):(\d\d(?:[.,:]\d+)?)(?: ?([AaPp])\.?[Mm])?")
 _AROUND_TIME = re.compile(r"[\d\s./:,+TZ-]*([A-Za-z]{3,4}[\d\s./:,+-]*){0,2}")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
@@ -24,6 +29,8 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
 
 def split_cells(line: str, delimiter: str) -> list[str]:
     """A space stands for any run of white space, and no delimiter for a single column."""
+    if "(" in line:
+        line = _ACCOUNTING.sub(r"-\1", line)
     if not delimiter:
         cells = [line]
     elif delimiter == " ":
@@ -44,7 +51,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    cell = _VOLTS.sub("", cell).translate(_TIDY)
+    cell = _UNIT.sub("", cell).translate(_TIDY)
     return bool(_NUMBER.fullmatch(cell)) and any(map(str.isdecimal, cell))
 
 
@@ -85,14 +92,17 @@ class Spelling:
             if not cell.lstrip(">").startswith(self.label):
                 raise ValueError(cell)
             cell = cell.lstrip(">")[len(self.label) :].lstrip(":= ")
-        if self.grouping:
+        if self.grouping == EITHER_MARK:
+            if not cell.isdecimal() and _GROUPED.fullmatch(cell):
+                cell = cell.replace(",", "").replace(".", "")
+        elif self.grouping:
             cell = cell.replace(self.grouping, "")
         try:
             return float(cell.replace(",", "."))
         except ValueError:
             if not is_number(cell):
                 raise
-        cell = _VOLTS.sub("", cell).translate(_TIDY).replace(" ", "")
+        cell = _UNIT.sub("", cell).translate(_TIDY).replace(" ", "")
         if "," in cell and "." in cell:
             cell = cell.replace(min(",.", key=cell.index), "")
         return float(cell.replace(",", "."))
@@ -135,9 +145,11 @@ def learn_spelling(column: Sequence[str]) -> Spelling:
 def _find_grouping(numbers: list[str]) -> str:
     """`1,023` is a thousand and more if it stands among values like `998`, and never like `0,998`."""
     marked = [cell for cell in numbers if "," in cell or "." in cell]
-    marks = {mark for mark in ",." if any(mark in cell for cell in marked)}
+    hundreds = sum(len(cell.lstrip("+-")) == 3 for cell in numbers)
+    if not marked:
+        return EITHER_MARK if hundreds else ""  # the few values over 999 may have gone unseen
+    marks = {mark for mark in EITHER_MARK if any(mark in cell for cell in marked)}
     if len(marks) != 1 or not all(map(_GROUPED.fullmatch, marked)):
         return ""
     mark = marks.pop()
-    hundreds = sum(len(cell.lstrip("+-")) == 3 for cell in numbers)
     return mark if hundreds > len(numbers) / 100 or any(cell.count(mark) > 1 for cell in marked) else ""

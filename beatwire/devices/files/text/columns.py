@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beatwire.devices.files.leads import ecg_rank, find_lead, guess_lead, named_lead, names_something_else
+from beatwire.devices.files.leads import (
+    ecg_rank,
+    find_lead,
+    guess_lead,
+    is_lead_name,
+    named_lead,
+    names_something_else,
+)
 from beatwire.devices.files.recording import RATE_TOLERANCE, settle_rate
 from beatwire.devices.files.text.clock import (
     UNIT_NAMES,
@@ -44,8 +51,14 @@ def assign_roles(
     """`opening` holds the first rows of each column of numbers or times."""
     names = [text or f"column {column + 1}" for column, text in enumerate(preamble.names)]
     chosen = None if lead is None else find_lead(name, names, lead)
-    others = {column: values for column, values in opening.items() if len(opening) > 1}
-    counters, timers = _find_timekeepers(name, table, preamble, others)
+    ecg_columns = [column for column, text in enumerate(names) if ecg_rank(text)]
+    unmistakable = ecg_columns[0] if len(ecg_columns) == 1 and is_lead_name(names[ecg_columns[0]]) else None
+    for column, spelling in enumerate(table.spellings):
+        if spelling.kind == "text" and (column == chosen or (lead is None and column == unmistakable)):
+            raise BeatwireError(
+                f"{names[column]} of {name} does not hold numbers; write them like -0.25, or give --lead"
+            )
+    counters, timers = _find_timekeepers(name, table, preamble, opening)
     signals = [
         column
         for column in opening

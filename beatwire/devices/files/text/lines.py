@@ -104,6 +104,8 @@ def _find_long_row(name: str, lines: list[str]) -> tuple[int, str]:
 
 def _unroll(text: str, delimiter: str) -> str:
     """One value a line. An empty cell becomes `""`, so that it is not taken for a blank line."""
-    if delimiter != " ":
+    if delimiter == " ":
+        text = text.replace('"', "")
+    else:
         text = re.sub(f"(?<={delimiter})(?= *{delimiter})", '""', text)
     return text.replace(delimiter, "\n")

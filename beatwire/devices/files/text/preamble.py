@@ -26,7 +26,7 @@ _OTHER_HERTZ = re.compile(r"filt|notch|pass|mains|line freq|cut-?off|band|[hl]pf
 _VOLT = re.compile(r"(?<![^\W\d_])([mµμu]V|(?<=[(\[])V(?=[)\]])|(?:micro|milli)volts?)(?![^\W_])", re.I)
 _UNIT = re.compile(
     r"[mµμun]?(v|s|sec|secs)|(milli|micro|nano)?(seconds|volts)|no_units|adu|counts|a\.?u\.?|bpm|nu|%|mmhg"
-    r"|ticks|[hms:.]{5,}( [dmy/]+)?|[\d.,]+ sec",
+    r"|-|ticks|[hms:.]{5,}( [dmy/]+)?|[\d.,]+ sec",
     re.I,
 )
 _PERSONAL = re.compile(
@@ -110,7 +110,11 @@ def _header_rows(lines: list[str], table: Table) -> tuple[list[str], list[str]]:
             cells = [re.sub(r"(?i)^(labels?\W+|lead[,;\t]\W*)", "", text.strip("\"' ,;\t"))]
             if is_lead_name(cells[0]):
                 return cells, units
-        elif len(cells) >= width and all(cells[1:width]) and not any(map(is_number, cells[1:2])):
+        elif (
+            len(cells) >= width
+            and 2 * sum(map(bool, cells[1:width])) >= width - 1
+            and not is_number(cells[1])
+        ):
             commented = text != line.lstrip() and not any(map(ecg_rank, cells)) and "time" not in words(text)
             # A line with just a key and a value is no header, and a longer one only names its columns.
             if not commented and not (

@@ -1,5 +1,6 @@
 """Finds the table in a text file, and turns its rows into numbers."""
 
+import contextlib
 import itertools
 import math
 import re
@@ -11,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from beatwire.devices.files.text.cells import (
+    EITHER_MARK,
     PADDING,
     Spelling,
     is_missing,
-    is_number,
     is_value,
     learn_spelling,
     split_cells,
@@ -25,7 +26,7 @@ from beatwire.stream.feed import Samples
 DELIMITERS = ("\t", ";", "|", ",", "", " ")  # in order of preference
 MAX_COLUMNS = 180
 _FILLER = PADDING + ",;|"
-_COMMENT = re.compile(r"\W*?(#(?!N/?[AV])|%|//)")
+_COMMENT = re.compile(r"\W*?(#(?!N/?[AV]|[A-Z/0]+[!?])|%|//)")  # #N/A and #DIV/0! are cells
 _COMMA_DECIMAL = re.compile(r"[-+\u2212]?\d+(,\d+([eE][-+]?\d+)?)?")
 
 
@@ -41,28 +42,21 @@ class Table:
     skipped: int = 0  # lines among the rows that were not rows
     unreadable: int = 0  # cells that held no number
 
-    def is_row(self, line: str, least: int = 1) -> bool:
+    def is_row(self, line: str, least: int) -> bool:
+        """Whether `line` can open the table. Only a number in front tells a damaged row from a title."""
         cells = split_cells(line, self.delimiter)
         if all(map(is_missing, cells)):
-            return True
-        try:
-            values = [
-                spelling.read(cell)
-                for spelling, cell in zip(self.spellings, cells, strict=False)
-                if spelling.kind != "text"
-            ]
-        except ValueError:
-            return False
-        return len(values) >= least and not all(map(math.isnan, values))
+            return len(cells) == 1 or "!" in cells
+        values, junk = self._read_cells(cells)
+        if junk:
+            begins_well = not math.isnan(values[self._first])
+            return begins_well and len(junk) == 1 and len(cells) >= len(self.spellings)
+        return len(values) >= least and not all(map(math.isnan, values.values()))
 
     def read(self, lines: Sequence[str], columns: Sequence[int]) -> Samples:
         """A row of the result for each row among `lines`, with NaN for what is missing."""
-        plain = Spelling("number")
-        if all(self.spellings[column] == plain for column in columns):
-            try:
-                return self._read_plain(lines, columns)
-            except (ValueError, UserWarning):
-                pass
+        with contextlib.suppress(ValueError, UserWarning):
+            return self._read_plain(lines, columns)
         readers = [(column, self.spellings[column].read) for column in columns]
         padding = [""] * len(self.spellings)
         values: list[float] = []
@@ -72,37 +66,58 @@ class Table:
             cells = split_cells(line, self.delimiter) + padding
             try:
                 row = [read(cells[column]) for column, read in readers]
-                values += row if not math.isnan(row[0]) else self._salvage(line, cells, columns)
+                doubtful = math.isnan(row[0]) or (0 not in columns and line[0].isalpha())
+                values += self._salvage(line, cells, columns) if doubtful else row
             except ValueError:
                 values += self._salvage(line, cells, columns)
         return np.array(values, dtype=np.float64).reshape(-1, len(columns))
 
+    @property
+    def _first(self) -> int:
+        return next(column for column, spelling in enumerate(self.spellings) if spelling.kind != "text")
+
     def _read_plain(self, lines: Sequence[str], columns: Sequence[int]) -> Samples:
-        """numpy's reader is ten times faster, but takes only tidy numbers."""
-        if self.delimiter != "," and any("," in line for line in lines[:50]):
-            lines = [line.replace(",", ".") for line in lines]
+        """numpy's reader is ten times faster, but takes only tidy numbers; else `ValueError`."""
+        spellings = [self.spellings[column] for column in columns]
+        text = "\n".join(lines)
+        tidy = all(
+            spelling in (Spelling("number"), Spelling("number", EITHER_MARK)) for spelling in spellings
+        )
+        footer = self._first == 0 and any(line[:1].isalpha() for line in lines[-3:])
+        if not tidy or footer or '"' in text or "->" in text:
+            raise ValueError
+        if self.delimiter != "," and "," in text:
+            lines = text.replace(",", ".").split("\n")
         delimiter = None if self.delimiter == " " else self.delimiter or "\0"
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            return np.loadtxt(
-                lines, delimiter=delimiter, usecols=columns, comments=None, ndmin=2, quotechar='"'
-            )
+        with warnings.catch_warnings(action="error"):
+            rows = np.loadtxt(lines, delimiter=delimiter, usecols=columns, comments=None, ndmin=2)
+        if "." in text or self.delimiter != ",":
+            whole = rows[:, [bool(spelling.grouping) for spelling in spellings]]
+            if (whole != np.rint(whole)).any():
+                raise ValueError
+        return rows
+
+    def _read_cells(self, cells: list[str]) -> tuple[dict[int, float], list[int]]:
+        """The value in each column that has values, and the columns that hold junk instead."""
+        values, junk = {}, []
+        for column, (spelling, cell) in enumerate(zip(self.spellings, cells, strict=False)):
+            if spelling.kind != "text":
+                try:
+                    values[column] = spelling.read(cell)
+                except ValueError:
+                    values[column] = math.nan
+                    junk.append(column)
+        return values, junk
 
     def _salvage(self, line: str, cells: list[str], columns: Sequence[int]) -> list[float]:
         """A damaged row keeps its place in time. A remark between the rows has none."""
-        values, junk = {}, []
-        for column, spelling in enumerate(self.spellings):
-            try:
-                values[column] = math.nan if spelling.kind == "text" else spelling.read(cells[column])
-            except ValueError:
-                values[column] = math.nan
-                junk.append(column)
-        if _COMMENT.match(line) and not re.fullmatch(r"#[A-Z/0]+[!?]", cells[0]):  # #DIV/0! is a cell
+        if _COMMENT.match(line):
             return []
-        first = next(column for column, spelling in enumerate(self.spellings) if spelling.kind != "text")
-        wordy = first in junk and re.search(r"[^\W\d_]{3}", cells[first]) and not cells[first].startswith("#")
+        values, junk = self._read_cells(cells)
+        first = self._first
+        remark = first in junk and re.search(r"[^\W\d_]{3}|^\D+$", cells[first])
         only_the_sample = junk == [columns[0]] and not all(map(math.isnan, values.values()))
-        if (wordy and not only_the_sample) or (first and cells[0] and not any(cells[1:]) and cells[0] != "!"):
+        if (remark and not only_the_sample) or (first and not is_missing(cells[0]) and not any(cells[1:])):
             self.skipped += 1
             return []
         self.unreadable += columns[0] in junk
@@ -123,16 +138,14 @@ def find_table(name: str, lines: list[str]) -> tuple[Table, int]:
     refuse_wide_rows(name, usual)
     width = max((size for size, count in widths.items() if count > len(cells) / 10), default=usual)
     columns = list(itertools.islice(itertools.zip_longest(*cells, fillvalue=""), width))
-    while columns and not any(columns[-1]) and delimiter and len(columns) > 2:
+    while len(columns) > 1 and not any(columns[-1]):  # a delimiter at the end of each row
         columns.pop()
     table = Table(delimiter, [learn_spelling(column) for column in columns])
-    if len(columns) == 2 and not any(columns[1]) and not _has_header_of_two(filled, table):
-        table.spellings.pop()
     least = min(sum(spelling.kind != "text" for spelling in table.spellings[:usual]), 2)
     candidates = (
         (index, table.is_row(line, least))
         for index, line in enumerate(lines)
-        if not is_blank(line) and (not _COMMENT.match(line) or line.startswith("#N"))
+        if not is_blank(line) and not _COMMENT.match(line)
     )
     # A lone number may be part of a title; three rows on end are the table.
     run: list[int] = []
@@ -158,17 +171,6 @@ def refuse_wide_rows(name: str, width: int) -> None:
         )
 
 
-def _has_header_of_two(lines: list[str], table: Table) -> bool:
-    """Whether an empty second column is a real one, and not only the trace of a trailing delimiter."""
-    cells = split_cells(lines[0], table.delimiter)
-    return (
-        len(cells) > 1
-        and all(cells[:2])
-        and not is_number(cells[0])
-        and not re.search("name", cells[0], re.I)
-    )
-
-
 def _numbers_the_columns(line: str, delimiter: str) -> bool:
     """pandas heads unnamed columns `,0,1`."""
     cells = split_cells(line, delimiter)
@@ -179,10 +181,9 @@ def _find_delimiter(sample: list[str]) -> str:
     def merit(delimiter: str) -> float:
         if delimiter and sum(delimiter in line for line in sample) <= len(sample) / 2:
             return -1
-        cells = [
-            cell for line in sample for cell in split_cells(line, delimiter)[:50] if not is_missing(cell)
-        ]
-        share = sum(map(is_value, cells)) / max(len(cells), 1)
+        cells = [cell for line in sample for cell in split_cells(line, delimiter)[:50]]
+        digits = [sum(map(str.isdecimal, cell)) for cell in cells]
+        share = sum(itertools.compress(digits, map(is_value, cells))) / max(sum(digits), 1)
         # Tabs and semicolons are never inside a value, whereas commas and spaces may be.
         return round(share, 1) + (delimiter in ("\t", ";", "|") and share > 0)
 
