@@ -1,6 +1,5 @@
 import csv
 import re
-import shutil
 from itertools import accumulate
 
 import numpy as np
@@ -17,6 +16,7 @@ from beatwire.outputs.report.strips import draw_strip
 from beatwire.outputs.report.study import study_recording
 from beatwire.outputs.report.wording import share
 from beatwire.stream.events import ALERT_KINDS, Alert, Beat
+from tests.browser import chromium  # noqa: F401
 from tests.helpers import ROOT, parse_events, run_beatwire
 
 FS = 100
@@ -96,7 +96,7 @@ def test_two_ventricular_forms_are_kept_apart():
     for second in range(1, 81):
         signal[second * FS - 4 : second * FS + 5] = np.hanning(9) * (1 if second % 4 else -2)
     with studied(beats([1] * 80, "V" * 80), signal) as study:
-        assert [(shape.share, shape.median[30]) for shape in find_shapes(study)] == [(0.75, 1), (0.25, -2)]
+        assert [(shape.share, shape.median[26]) for shape in find_shapes(study)] == [(0.75, 1), (0.25, -2)]
 
 
 @pytest.mark.parametrize("fs", [100, 4000])
@@ -167,28 +167,22 @@ def test_the_csv_holds_the_beats_of_a_replay_at_the_files_own_times(demo_report)
     assert float(rows[0]["time"]) == pytest.approx(expected[0][0] / 360, abs=0.003)
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
-def test_the_page_stands_alone_and_prints_to_scale(demo_report):
-    from playwright.sync_api import sync_playwright
-
+def test_the_page_stands_alone_and_prints_to_scale(demo_report, chromium):  # noqa: F811
     path, rows = demo_report
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        fetched, complaints = [], []
-        page.on("request", lambda request: fetched.append(request.url))
-        page.on("console", lambda message: complaints.append(message.text))
-        page.goto(path.as_uri())
-        assert (fetched, complaints) == ([path.as_uri()], [])
-        assert page.locator(".tiles b").nth(1).inner_text() == str(len(rows))
-        assert page.locator(".tiles b").nth(3).inner_text() == str(sum(row["label"] == "V" for row in rows))
-        assert page.get_by_role("img", name="Poincaré plot").is_visible()
-        assert page.get_by_role("img", name="A typical V beat").first.is_visible()
-        page.set_viewport_size({"width": 375, "height": 700})
-        assert page.evaluate("document.documentElement.scrollWidth") == 375
-        page.emulate_media(media="print")
-        assert page.locator(".strip svg").first.bounding_box()["width"] * 25.4 / 96 == pytest.approx(
-            180, abs=0.1
-        )
+    page = chromium.new_page()
+    fetched, complaints = [], []
+    page.on("request", lambda request: fetched.append(request.url))
+    page.on("console", lambda message: complaints.append(message.text))
+    page.goto(path.as_uri())
+    assert (fetched, complaints) == ([path.as_uri()], [])
+    assert page.locator(".tiles b").nth(1).inner_text() == str(len(rows))
+    assert page.locator(".tiles b").nth(3).inner_text() == str(sum(row["label"] == "V" for row in rows))
+    assert page.get_by_role("img", name="Poincaré plot").is_visible()
+    assert page.get_by_role("img", name="A typical V beat").first.is_visible()
+    page.set_viewport_size({"width": 375, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") == 375
+    page.emulate_media(media="print")
+    assert page.locator(".strip svg").first.bounding_box()["width"] * 25.4 / 96 == pytest.approx(180, abs=0.1)
 
 
 def test_text_on_standard_input(tmp_path):

@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+from beatwire import Monitor
 from beatwire.devices.serial import source
 from beatwire.devices.serial.boards import BOARDS
 from beatwire.devices.serial.emulator import Emulator, native_rate
@@ -21,6 +22,7 @@ from beatwire.errors import BeatwireError
 from beatwire.evaluation.databases import load_record
 from beatwire.evaluation.scoring import score_beats
 from beatwire.stream.feed import Chunk, Gap, Stall
+from beatwire.stream.resample import resample
 from tests.helpers import run_beatwire, start_beatwire
 
 WAVE = np.sin(np.arange(60_000) / 9)
@@ -74,10 +76,6 @@ def record(data):
 
 @pytest.mark.parametrize("name", BOARDS)
 def test_record_221_through_every_board(name, record, tmp_path):
-    from beatwire.stream.resample import resample
-
-    from beatwire import Monitor
-
     fs = native_rate(BOARDS[name])
     sent, port = resample(record.signal, record.fs, fs), tmp_path / "port"
     with plugged(name, lambda board: board.play(sent, fs, math.inf), unplug=True, link=port):

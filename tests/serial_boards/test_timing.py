@@ -100,6 +100,12 @@ def test_the_clock_sizes_a_loss_that_no_counter_can(name, rate, seconds):
     assert abs(slip(items)) <= 0.02 * rate
 
 
+@pytest.mark.parametrize("count", [3, 37, 83])
+def test_a_short_loss_outruns_a_four_bit_counter_but_not_the_clock(count):
+    items = run("bitalino", arrivals("bitalino", 1000, 3, lost=range(2000, 2000 + count)))
+    assert [gap.length for gap in gaps(items)] == [count]
+
+
 def test_losses_in_quick_succession_are_each_a_gap():
     items = run("text", arrivals("text", 250, 6, lost={*range(500, 560), *range(580, 640)}), fs=250)
     assert [gap.length for gap in gaps(items)] == pytest.approx([60, 60], abs=4)

@@ -16,6 +16,7 @@ from beatwire.devices.serial.wire import Reading
 from beatwire.stream.feed import Chunk, Gap
 
 JITTER_S = 0.1  # arrivals may pause, or run late, by this much and mean nothing
+PRECISION_S = 0.025  # of the clock, in sizing a loss that the bytes have already shown
 SETTLE_S = 0.4  # how long late samples are held, to see whether a backlog follows
 LONGEST_HOLD_S = 3.0
 MEMORY_S = 1.5  # arrivals that define "on time"; short, so that the clocks' drift does not matter
@@ -107,14 +108,12 @@ class Timeline:
     def _release(self, wait: bool) -> list[Piece]:
         pieces: list[Piece] = []
         while self._held:
-            lump, missing = self._held[0], 0
-            if self._recent and (self._broken or lump.time - self._recent[-1][0] > JITTER_S):
-                lags = self._lags()
-                if self._broken or min(lags) > JITTER_S:
-                    if wait and not self._has_settled(lags):
-                        break
-                    missing = self._missing(lump, min(lags))
-                    self._meter.restart()
+            lump = self._held[0]
+            missing = self._missing_before(lump, wait)
+            if missing is None:
+                break
+            if missing:
+                self._meter.restart()
             self._held.popleft()
             pieces += self._with_gap(lump, missing) if missing else lump.pieces
             self._advance(lump.time, lump.length + missing)
@@ -141,21 +140,33 @@ class Timeline:
         catching_up = min(lags) < min(lags[: len(lags) * 2 // 3]) - JITTER_S / 4
         return not catching_up or waited > LONGEST_HOLD_S
 
-    def _missing(self, lump: Lump, lag: float) -> int:
-        missing = max(1, round(lag * self._pace))
-        if self._broken or not self._wrap:
-            return missing
-        cycles = round(missing / self._wrap) * self._wrap
-        return cycles if cycles or any(isinstance(piece, Gap) for piece in lump.pieces) else missing
+    def _missing_before(self, lump: Lump, wait: bool) -> int | None:
+        """The samples lost beyond those that the bytes show, or None while it is too soon to tell."""
+        if not self._recent:
+            return 0
+        if self._broken:
+            return max(1, round(self._lags()[0] * self._pace))  # no backlog outlives a connection
+        damaged = any(isinstance(piece, Gap) and not piece.lead_off for piece in lump.pieces)
+        if not damaged and lump.time - self._recent[-1][0] <= JITTER_S:
+            return 0
+        lags = self._lags()
+        if min(lags) <= (PRECISION_S if damaged else JITTER_S):
+            return 0
+        missing = round(min(lags) * self._pace)
+        if self._wrap:
+            cycles = round(missing / self._wrap) * self._wrap
+            missing = cycles if cycles or damaged else missing
+        return None if missing and wait and not self._has_settled(lags) else missing
 
     def _with_gap(self, lump: Lump, missing: int) -> list[Piece]:
         pieces = lump.pieces
         for at, piece in enumerate(pieces):
             if isinstance(piece, Gap) and (at == 0 or not self._broken):
                 return [*pieces[:at], piece._replace(length=piece.length + missing), *pieces[at + 1 :]]
-        if lump.length > 2 * JITTER_S * self.fs and missing > 1:
+        if lump.length > 2 * JITTER_S * self.fs and missing > 1 and not self._broken:
             # A buffer that overflowed keeps its oldest samples, so the loss may lie at either end.
-            return [Gap(self.device, self.fs, missing - 1), *pieces, Gap(self.device, self.fs, 1)]
+            before, after = (Gap(self.device, self.fs, half) for half in (missing // 2, (missing + 1) // 2))
+            return [before, *pieces, after]
         return [Gap(self.device, self.fs, missing), *pieces]
 
     def _advance(self, time: float, length: int) -> None:

@@ -102,7 +102,7 @@ class Page:
 
     def heading(self) -> str:
         study, recording = self.study, self.study.recording
-        facts = f"{recording.lead} · {recording.fs:g} Hz · {self.at(0)} to {self.at(study.duration)}"
+        facts = f"{recording.lead} · {recording.fs:g} Hz · {self.at(0)} to {self.at(study.duration + 0.5)}"
         return (
             f'<header><div><p class="kicker">Ambulatory ECG summary</p><h1>{escape(recording.name)}</h1>'
             f'<p>{escape(facts)}</p></div><p class="disclaimer"><b>{DISCLAIMER}.</b> Automatic analysis of '
@@ -262,7 +262,7 @@ class Page:
             facts = [self.at(alert.onset), format_duration(episode.duration), alert_evidence(alert)]
             caption = " · ".join(filter(None, facts))
             shown.append(self.strip(_marked_title(episode), caption, alert.onset - LEAD_IN_S, alert.onset))
-        note = "The dashed line marks the onset."
+        note = "The dashed line marks the onset. Rates and counts are those that raised the alert."
         if len(shown) < len(episodes):
             note += (
                 f" {len(shown)} of {len(episodes):,} episodes: the most urgent, and the longest of each kind."

@@ -8,7 +8,7 @@ from beatwire.outputs.report.study import Study
 from beatwire.stream.events import LABELS
 from beatwire.stream.feed import Samples
 
-BEFORE_S, AFTER_S = 0.3, 0.5
+BEFORE_S, AFTER_S = 0.26, 0.42
 QRS_S = 0.1  # either side of R; what beats are compared on
 EXAMINED = 300  # beats of a class, spread evenly through the recording
 ALIKE = 0.85  # correlation

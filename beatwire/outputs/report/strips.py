@@ -10,7 +10,7 @@ from beatwire.stream.feed import Samples
 
 MM_PER_S = 25
 STRIP_S = svg.PAGE_WIDTH / MM_PER_S
-HEIGHT = 30
+HEIGHT = 40
 LABEL_ROOM = 4.5  # above the trace
 MOST_POINTS = 2600
 MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "µv": 1e-3, "μv": 1e-3}
