@@ -6,7 +6,7 @@ Rules only say whether their condition is present. The two tables here decide wh
 import numpy as np
 
 from beatwire.stream.events import ALERT_KINDS, SEVERITIES, TECHNICAL_KINDS
-from beatwire.stream.findings import ALERT
+from beatwire.stream.findings import ALERT, post
 from beatwire.stream.jit import Record, kernel
 
 KINDS = len(ALERT_KINDS)
@@ -81,15 +81,6 @@ ALERTS = np.dtype(
 
 
 @kernel
-def new_row(outbox: Record, event_type: int, code: int) -> Record:
-    row = outbox.rows[outbox.count]
-    outbox.count += 1
-    row.type = event_type
-    row.code = code
-    return row
-
-
-@kernel
 def observe(alerts: Record, kind: int, onset: float, rate: float, run_length: float) -> None:
     """The condition holds. An open episode keeps its first onset."""
     episode = alerts.episodes[kind]
@@ -126,7 +117,7 @@ def advance_episodes(alerts: Record, now: float, closing: int, outbox: Record) -
             continue
         alerts.open ^= bit
         if not alerts.muted & bit:
-            values = new_row(outbox, ALERT, kind).values
+            values = post(outbox, ALERT, kind).values
             values[0] = before != QUIET
             values[1] = SEVERITY[kind]
             values[2] = now

@@ -85,7 +85,7 @@ def watch_silence(state: Record, signal: Record, trace: Trace) -> None:
 
     if until - since >= settings.asystole_seconds and not alerts.present & (1 << ASYSTOLE | 1 << PAUSE):
         observe(alerts, POOR_SIGNAL, since, np.nan, np.nan)
-    if not silence.noisy:
+    if not silence.noisy or np.isnan(signal.last_peak):
         silence.good_until = signal.time
     elif signal.time - silence.good_until >= settings.poor_signal_seconds or alerts.open >> POOR_SIGNAL & 1:
         observe(alerts, POOR_SIGNAL, silence.good_until, np.nan, np.nan)

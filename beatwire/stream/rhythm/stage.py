@@ -4,9 +4,9 @@ import numpy as np
 
 from beatwire.stream.findings import Trace
 from beatwire.stream.jit import Record, kernel
+from beatwire.stream.rhythm import atrial, fibrillation
 from beatwire.stream.rhythm.ectopy import ECTOPY, follow_atrial_run, follow_cycles, follow_ventricular_run
 from beatwire.stream.rhythm.episodes import (
-    AF,
     ALERTS,
     FIBRILLATING,
     NO_BEATS,
@@ -17,9 +17,11 @@ from beatwire.stream.rhythm.episodes import (
     bits,
     observe,
 )
+from beatwire.stream.rhythm.learned import install_networks, shipped_networks
 from beatwire.stream.rhythm.rates import INTERVALS, add_interval
 from beatwire.stream.rhythm.settings import THRESHOLDS, AlertSettings
 from beatwire.stream.rhythm.silence import SILENCE, watch_silence
+from beatwire.stream.rhythm.suspicion import STRONGEST
 from beatwire.stream.rhythm.vitals import TALLY, age_tally, post_vitals, tally_beat, watch_pvc_count
 
 NONE, ALL = np.int64(0), np.int64(-1)
@@ -33,6 +35,11 @@ RHYTHM = np.dtype(
         ("intervals", INTERVALS),
         ("ectopy", ECTOPY),
         ("tally", TALLY),
+        ("atrial", atrial.ATRIAL),
+        ("fibrillation", fibrillation.FIBRILLATION),
+        ("timing_network", atrial.TIMING_NETWORK),
+        ("atrial_network", atrial.ATRIAL_NETWORK),
+        ("wave_network", fibrillation.WAVE_NETWORK),
     ],
     align=True,
 )
@@ -43,11 +50,17 @@ def start_rhythm(state: Record, settings: AlertSettings) -> None:
     for setting in THRESHOLDS:
         state["settings"][setting.name] = getattr(settings, setting.name)
     state["alerts"]["muted"] = bits(*settings.muted)
+    for name, rule in (("atrial", atrial), ("fibrillation", fibrillation)):
+        suspicion = state[name]["suspicion"]
+        suspicion["to_start"], suspicion["to_end"] = rule.TO_START, rule.TO_END
+    install_networks(state, shipped_networks())
 
 
 @kernel
 def in_atrial_fibrillation(state: Record) -> bool:
-    return bool((state.alerts.present | state.alerts.open) >> AF & 1)
+    """True from the first good evidence, some beats before the alert."""
+    suspicion = state.atrial.suspicion
+    return bool(suspicion.convinced or suspicion.evidence > STRONGEST)
 
 
 @kernel
@@ -62,7 +75,11 @@ def rhythm_beat(state: Record, beat: Record, signal: Record, trace: Trace, outbo
     follow_ventricular_run(state, beat)
     follow_atrial_run(state, beat)
     follow_cycles(state, beat)
-    tally_beat(state.tally, beat, heart_is_seen(state))
+    seen = heart_is_seen(state)
+    atrial.watch_atria(state, beat, trace, seen)
+    tally_beat(state.tally, beat, seen)
+    if beat.time > state.silence.last_peak:  # two peaks came in one tick
+        state.silence.last_peak = beat.time
 
 
 @kernel
@@ -83,6 +100,7 @@ def rhythm_tick(state: Record, signal: Record, trace: Trace, outbox: Record) -> 
     if due:
         age_tally(state.tally, second)
         watch_pvc_count(state)
+        fibrillation.watch_fibrillation(state, signal, trace)
     if not alerts.open & TECHNICAL:
         alerts.last_seen = signal.time
     if alerts.present | alerts.open:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from beatwire.stream.findings import VITALS, N, Q, S, V
+from beatwire.stream.findings import VITALS, N, Q, S, V, post
 from beatwire.stream.jit import Record, kernel
-from beatwire.stream.rhythm.episodes import FREQUENT_PVCS, new_row, observe
+from beatwire.stream.rhythm.episodes import FREQUENT_PVCS, observe
 from beatwire.stream.rhythm.rates import span_of
 
 # Sums over the last five minutes, which leave in ten steps.
@@ -92,7 +92,7 @@ def watch_pvc_count(state: Record) -> None:
 @kernel
 def post_vitals(state: Record, signal: Record, seen: bool, outbox: Record) -> None:
     tally, sums, intervals = state.tally, state.tally.sums[WINDOW], state.intervals
-    values = new_row(outbox, VITALS, 0).values
+    values = post(outbox, VITALS, 0).values
     for at in range(9):
         values[at] = np.nan
     values[0] = signal.time

@@ -1,0 +1,1 @@
+"""Fitting and cross-validating the networks behind the VF and AF alerts."""
