@@ -64,8 +64,10 @@ class Health:
     def note_overload(self) -> None:
         self._overloaded_until = time.monotonic() + OVERLOAD_LINGERS_S
 
+    @property
+    def overloaded(self) -> bool:
+        return self.lag > OVERLOAD_LAG_S or time.monotonic() < self._overloaded_until
+
     def problems(self) -> list[str]:
         found = [f"not connected: {link}" for link, up in self.connected.items() if not up]
-        if self.lag > OVERLOAD_LAG_S or time.monotonic() < self._overloaded_until:
-            found.append("overloaded")
-        return found
+        return found + ["overloaded"] * self.overloaded

@@ -10,7 +10,7 @@ import typer
 from beatwire.cli.mqtt_options import BrokerUrl, LoginOptions
 from beatwire.cli.session import SessionOptions, run_session
 from beatwire.errors import BeatwireError
-from beatwire.mqtt.topics import ECG_FILTER, check_filter, device_topic, has_wildcard
+from beatwire.mqtt.topics import ECG_FILTER, check_filters, device_topic, has_wildcard
 
 if TYPE_CHECKING:
     from beatwire.devices.mqtt.listener import Intake
@@ -44,7 +44,7 @@ class IntakeOptions:
         if not self.idle > 0:
             raise BeatwireError(f"--idle must be a number of seconds above 0, not {self.idle:g}")
         default = ECG_FILTER if device is None else device_topic(device, "ecg")
-        filters = [check_filter(name) for name in dict.fromkeys(self.topic or [default])]
+        filters = check_filters(self.topic or [default])
         if device is not None and (len(filters) > 1 or has_wildcard(filters[0])):
             raise BeatwireError("--device names one device, but --topic matches many; drop one of the two")
         parser = PayloadParser(fs=self.fs, key=self.key, format=self.format)

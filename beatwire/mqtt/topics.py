@@ -1,5 +1,6 @@
 """Topic names and filters."""
 
+import itertools
 import re
 
 from beatwire.errors import BeatwireError
@@ -55,6 +56,25 @@ def check_filter(topic_filter: str) -> str:
             "and # for all the rest, as in ward/+/ecg"
         )
     return topic_filter
+
+
+def check_filters(filters: list[str]) -> list[str]:
+    """A message that matched two would arrive twice, and double its device's signal."""
+    unique = [check_filter(name) for name in dict.fromkeys(filters)]
+    for wide in filter(has_wildcard, unique):
+        for other in unique:
+            if other != wide and _overlap(wide.split("/"), other.split("/")):
+                raise BeatwireError(f"--topic {wide} and --topic {other} overlap; keep the wider one")
+    return unique
+
+
+def _overlap(first: list[str], second: list[str]) -> bool:
+    for one, other in itertools.zip_longest(first, second):
+        if "#" in (one, other):
+            return True
+        if None in (one, other) or (one != other and "+" not in (one, other)):
+            return False
+    return True
 
 
 def match_filter(topic_filter: str, topic: str) -> list[str] | None:

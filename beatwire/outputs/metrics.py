@@ -40,7 +40,7 @@ def render_metrics(health: Health) -> str:
         ("devices", "Devices now monitored", health.devices),
         ("lag_seconds", "How long the latest message waited for analysis", health.lag),
         ("queued_messages", "Messages that wait for analysis", health.queued),
-        ("overloaded", "1 while behind or shedding", "overloaded" in health.problems()),
+        ("overloaded", "1 while behind or shedding", health.overloaded),
     ):
         family(name, "gauge", meaning, None, {"": value})
     family("connected", "gauge", "1 while the link is up", "link", dict(health.connected))

@@ -46,9 +46,10 @@ class Publisher(Output):
         self._streams: dict[Stream, _Topics] = {}
         self._monitor: str | None = None
 
-    def serve_many(self, monitor: str) -> None:
+    def serve_many(self, monitor: str, identifier: str | None = None) -> None:
         """Call before `open` if there may be several devices. `monitor` names this process."""
         self._monitor = monitor
+        self._sender.identifier = identifier or self._sender.identifier
         self._sender.set_will(monitor_topic(monitor), self._monitor_status(online=False))
 
     async def open(self) -> None:

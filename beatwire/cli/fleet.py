@@ -1,0 +1,67 @@
+"""`beatwire fleet`."""
+
+import contextlib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from beatwire.cli.analysis_options import AnalysisOptions
+from beatwire.cli.listen import IntakeOptions, name_monitor
+from beatwire.cli.mqtt_options import BrokerUrl, PublishOptions
+from beatwire.cli.runtime import run_until_stopped
+from beatwire.errors import BeatwireError
+
+if TYPE_CHECKING:
+    from beatwire.fleet.shares import Shares
+    from beatwire.fleet.worker import Job
+
+
+def fleet(
+    url: BrokerUrl,
+    *,
+    workers: Annotated[int, typer.Option(metavar="N", min=1, max=1000, help="Each takes one CPU.")] = 2,
+    address: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="A Ray cluster to join. Without it, a local one.")
+    ] = None,
+    devices: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The devices' names, one a line, if they are known.")
+    ] = None,
+    checkpoint: Annotated[
+        float, typer.Option(metavar="S", help="Copy each monitor this often, and at each alert.")
+    ] = 5,
+    reading: IntakeOptions,
+    analysis: AnalysisOptions,
+    publishing: PublishOptions,
+) -> None:
+    """Share MQTT devices between listeners on Ray. Events go to the same broker, or to --publish."""
+    from beatwire.fleet.cluster import ray_cluster
+    from beatwire.fleet.shares import Shares, known_topics
+    from beatwire.fleet.worker import Job
+    from beatwire.outputs.metrics import parse_address
+
+    if not checkpoint > 0:
+        raise BeatwireError(f"--checkpoint must be a number of seconds above 0, not {checkpoint:g}")
+    if publishing.metrics is not None:
+        parse_address(publishing.metrics)
+    intake = reading.intake(url, publishing.login)
+    target = publishing.login.broker(publishing.publish or url)
+    job = Job(name_monitor("fleet", intake), intake, analysis, target, publishing.home_assistant, checkpoint)
+    shares = Shares(workers)
+    shares.deal(known_topics(intake.filters, workers, devices))
+    analysis.monitor_factory()  # checks the options, and compiles once for all the local workers
+    with ray_cluster(address, workers):
+        run_until_stopped(_run(job, shares, publishing))
+
+
+async def _run(job: "Job", shares: "Shares", publishing: PublishOptions) -> None:
+    from beatwire.fleet.driver import run_fleet
+    from beatwire.outputs.metrics import MetricsServer
+
+    async with contextlib.AsyncExitStack() as stack:
+        if publishing.metrics is not None:
+            server = MetricsServer(publishing.metrics, publishing.health)
+            await server.open()
+            stack.push_async_callback(server.close)
+        stack.callback(publishing.health.report_totals)
+        await run_fleet(job, shares, publishing.health)

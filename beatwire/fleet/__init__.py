@@ -1,0 +1,1 @@
+"""Many listeners on Ray, each with its own share of the devices."""

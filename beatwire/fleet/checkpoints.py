@@ -1,0 +1,63 @@
+"""Copies of a worker's streams, from which its successor carries on.
+
+They are pickles, and travel only between the processes of one fleet: never from a file, or from MQTT.
+"""
+
+import asyncio
+import pickle
+import time
+
+from beatwire.cli.runtime import Hub
+from beatwire.devices.mqtt.listener import Listener
+from beatwire.outputs.base import Output, Stream
+from beatwire.stream.events import Alert, Event
+
+TURN_S = 0.004  # of copying, before analysis gets its turn
+
+Checkpoints = dict[str, bytes | None]  # by device; None once it has been retired
+
+
+class Checkpointer(Output):
+    """Copies each stream in its turn, and at once when an alert starts or ends."""
+
+    def __init__(self, period_s: float) -> None:
+        self._period_s = period_s
+        self._copied: dict[str, float] = {}  # when, oldest first
+        self._urgent: set[str] = set()
+
+    def begin(self, stream: Stream) -> None:
+        self._urgent.add(stream.device)
+
+    def events(self, stream: Stream, events: list[Event]) -> None:
+        if Alert in map(type, events):
+            self._urgent.add(stream.device)
+
+    def end(self, stream: Stream) -> None:
+        self._urgent.add(stream.device)
+
+    async def collect(self, hub: Hub, listener: Listener) -> Checkpoints:
+        due, self._urgent = self._urgent, set()
+        rested = time.monotonic()
+        for device, copied in self._copied.items():
+            if rested - copied < self._period_s:
+                break
+            due.add(device)
+        found: Checkpoints = {}
+        for device in due:
+            self._copied.pop(device, None)
+            found[device] = None
+            if stream := hub.streams.get(device):
+                self._copied[device] = time.monotonic()
+                found[device] = pickle.dumps((stream, *listener.bookmark(device), time.time()))
+            if time.monotonic() - rested > TURN_S:
+                await asyncio.sleep(0.001)
+                rested = time.monotonic()
+        return found
+
+
+def restore(checkpoint: bytes, hub: Hub, listener: Listener) -> None:
+    """Whatever came after the checkpoint becomes a gap, when the device's next message arrives."""
+    stream, topic, bookmark, taken = pickle.loads(checkpoint)
+    silent_for = bookmark.silent_for + max(0.0, time.time() - taken)
+    listener.resume(stream.device, stream.fs, topic, bookmark._replace(silent_for=silent_for))
+    hub.adopt(stream)

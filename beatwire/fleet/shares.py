@@ -1,0 +1,92 @@
+"""Which worker subscribes to which topics. A device's samples must all reach the same one."""
+
+import asyncio
+import random
+from collections.abc import Iterable
+from pathlib import Path
+
+from beatwire.devices.mqtt.listener import Intake
+from beatwire.errors import BeatwireError
+from beatwire.health import Health
+from beatwire.mqtt.packets import Message
+from beatwire.mqtt.receiver import Receiver
+from beatwire.mqtt.topics import check_filter, has_wildcard, is_own_output, name_device, topic_level
+
+LOOK_S, REST_S = 2.0, 8.0
+
+
+class Shares:
+    """Topics are dealt in turn, and stay where they fall."""
+
+    def __init__(self, workers: int) -> None:
+        self.topics: list[list[str]] = [[] for _ in range(workers)]
+        self._dealt: set[str] = set()
+
+    def __len__(self) -> int:
+        return len(self._dealt)
+
+    def __contains__(self, topic: str) -> bool:
+        return topic in self._dealt
+
+    def deal(self, topics: Iterable[str]) -> None:
+        for topic in topics:
+            if topic not in self._dealt:
+                self.topics[len(self._dealt) % len(self.topics)].append(topic)
+                self._dealt.add(topic)
+
+
+def known_topics(filters: list[str], workers: int, devices: Path | None) -> list[str]:
+    """What can be dealt before any message is seen. Empty if the devices must be looked for."""
+    if devices is None:
+        return filters if len(filters) >= workers or not any(map(has_wildcard, filters)) else []
+    if len(filters) > 1 or filters[0].count("+") != 1 or "#" in filters[0]:
+        raise BeatwireError("--devices needs one --topic with one + for the name, such as ward/+/ecg")
+    try:
+        names = [line.strip() for line in devices.read_text("utf-8-sig").splitlines() if line.strip()]
+    except UnicodeDecodeError:
+        raise BeatwireError(f"{devices} is not UTF-8 text; --devices takes one name a line") from None
+    if not names:
+        raise BeatwireError(f"{devices} names no device; --devices takes one name a line")
+    return [check_filter(filters[0].replace("+", topic_level(name))) for name in names]
+
+
+class Scout:
+    """MQTT cannot list topics, so this looks at the traffic now and then, and reads the topics alone."""
+
+    def __init__(self, intake: Intake, shares: Shares, health: Health) -> None:
+        self._intake, self._shares, self._health = intake, shares, health
+        self._receiver = Receiver(intake.broker, Health(), intake.filters, self._note)
+
+    async def run(self) -> None:
+        receiver = self._receiver
+        while True:
+            receiver.start()
+            try:
+                while not (receiver.subscribed.is_set() and self._shares):
+                    await asyncio.sleep(0.1)
+                    receiver.check()
+                await asyncio.sleep(LOOK_S)
+            finally:
+                await receiver.stop()
+            await asyncio.sleep(
+                REST_S * random.uniform(0.75, 1)
+            )  # uneven, so that no device keeps missing it
+
+    def _note(self, messages: list[Message]) -> None:
+        for raw_topic, _, retained in messages:
+            topic = raw_topic.decode(errors="replace")
+            if topic in self._shares or retained or is_own_output(topic):
+                continue
+            if name_device(topic, self._intake.filters) is not None:
+                self._take_on(topic)
+
+    def _take_on(self, topic: str) -> None:
+        if len(self._shares) >= self._intake.max_devices * len(self._shares.topics):
+            self._health.report(
+                "refused", "too_many_devices", f"{topic[:200]}: raise --max-devices or --workers"
+            )
+            return
+        try:
+            self._shares.deal([check_filter(topic)])
+        except BeatwireError:
+            self._health.report("refused", "bad_name", f"{topic[:200]}: this topic cannot be subscribed to")
