@@ -154,6 +154,10 @@ class Link:
         """Use `connection` until it closes, or return early to have it replaced."""
         raise NotImplementedError
 
+    def _note_working(self) -> None:
+        self.health.connected[self.role], self.refusal_is_fatal = True, False
+        self.tried.set()
+
     def on_arrivals(self, arrivals: Arrivals) -> None:
         """Packets have come."""
 
@@ -206,7 +210,7 @@ class Link:
         connection, opened = Connection(self), False
         try:
             await connection.open()
-            opened = self.health.connected[self.role] = True
+            opened = True
             if self._complaint is not None:
                 log.info("connected to %s, to %s", self.broker, self.role)
                 self.health.count("reconnects", self.role)

@@ -52,9 +52,9 @@ class Receiver(Link):
                 done += len(fresh)
                 if self._greeting:
                     log.info("%s", self._greeting)
-                self._greeting, self.refusal_is_fatal = None, False
+                self._greeting = None
                 self.subscribed.set()
-                self.tried.set()
+                self._note_working()
                 await self._changed.wait()
         finally:
             self.subscribed.clear()

@@ -106,8 +106,7 @@ class Sender(Link):
         return self._replace.is_set() or self.idle
 
     async def serve(self, connection: Connection) -> None:
-        self.refusal_is_fatal = False
-        self.tried.set()
+        self._note_working()
         if connection.will is not self.will:
             return
         self._replace.clear()

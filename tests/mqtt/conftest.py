@@ -1,4 +1,6 @@
+import contextlib
 import signal
+import subprocess
 import threading
 import urllib.error
 import urllib.request
@@ -86,8 +88,11 @@ def start():
 
     yield start
     for each in started:
+        each.process.terminate()  # a fleet has processes of its own to end
+    for each in started:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            each.process.wait(30)
         each.process.kill()
-        each.process.wait()
 
 
 @pytest.fixture(scope="session")
