@@ -4,13 +4,16 @@ They are pickles, and travel only between the processes of one fleet: never from
 """
 
 import asyncio
+import io
 import pickle
 import time
 
 from beatwire.cli.runtime import Hub
 from beatwire.devices.mqtt.listener import Listener
 from beatwire.outputs.base import Output, Stream
+from beatwire.stream.engine import Brain
 from beatwire.stream.events import Alert, Event
+from beatwire.stream.feed import MIN_RATE
 
 TURN_S = 0.004  # of copying, before analysis gets its turn
 
@@ -48,16 +51,38 @@ class Checkpointer(Output):
             found[device] = None
             if stream := hub.streams.get(device):
                 self._copied[device] = time.monotonic()
-                found[device] = pickle.dumps((stream, *listener.bookmark(device), time.time()))
+                found[device] = _save(stream, listener)
             if time.monotonic() - rested > TURN_S:
                 await asyncio.sleep(0.001)
                 rested = time.monotonic()
         return found
 
 
+class _Saver(pickle.Pickler):
+    """Leaves out a user's own model, which is far larger than a monitor, and which every worker has."""
+
+    def persistent_id(self, obj: object) -> str | None:
+        return "model" if type(obj) is Brain else None
+
+
+class _Loader(pickle.Unpickler):
+    def __init__(self, checkpoint: bytes, hub: Hub) -> None:
+        super().__init__(io.BytesIO(checkpoint))
+        self._hub = hub
+
+    def persistent_load(self, pid: object) -> Brain | None:
+        return self._hub.make_monitor(MIN_RATE)._own_brain
+
+
+def _save(stream: Stream, listener: Listener) -> bytes:
+    saved = io.BytesIO()
+    _Saver(saved).dump((stream, *listener.bookmark(stream.device), time.time()))
+    return saved.getvalue()
+
+
 def restore(checkpoint: bytes, hub: Hub, listener: Listener) -> None:
     """Whatever came after the checkpoint becomes a gap, when the device's next message arrives."""
-    stream, topic, bookmark, taken = pickle.loads(checkpoint)
+    stream, topic, bookmark, taken = _Loader(checkpoint, hub).load()
     silent_for = bookmark.silent_for + max(0.0, time.time() - taken)
     listener.resume(stream.device, stream.fs, topic, bookmark._replace(silent_for=silent_for))
     hub.adopt(stream)

@@ -11,6 +11,7 @@ from unittest import mock
 from beatwire.errors import BeatwireError
 
 OBJECT_STORE_BYTES = 1 << 30  # only checkpoints pass through it
+QUIET: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
 
 # Ray reads these when it is imported.
 LOCAL_SETTINGS = {
@@ -32,18 +33,25 @@ def ray_cluster(address: str | None, workers: int) -> Iterator[None]:
         raise BeatwireError(
             '`fleet` needs Ray: in the beatwire checkout, run pip install ".[fleet]"'
         ) from None
-    quiet: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
     try:
-        if address is None:
-            _start_local(ray, workers, quiet)
-        else:
-            _join(ray, address, quiet)
+        try:
+            if address is None:
+                _start_local(ray, workers)
+            else:
+                ray.init(address=address, **QUIET)
+        except Exception as error:  # Ray raises the base class too
+            cause = (str(error).strip().splitlines() or [type(error).__name__])[0]
+            raise BeatwireError(
+                f"Ray did not start ({cause}); if this machine was busy, try again"
+                if address is None
+                else f"cannot join Ray at {address} ({cause}); run this on one of its nodes, or drop --address"
+            ) from None
         yield
     finally:
         ray.shutdown()
 
 
-def _start_local(ray: Any, workers: int, options: dict[str, Any]) -> None:
+def _start_local(ray: Any, workers: int) -> None:
     # With the dashboard and usage reporting both off, Ray still starts its API server, which asks three
     # clouds' metadata services where it is running. No setting stops that, and nothing here needs the server.
     with mock.patch("ray._private.services.start_api_server", return_value=("", None)):
@@ -54,15 +62,5 @@ def _start_local(ray: Any, workers: int, options: dict[str, Any]) -> None:
             resources={"TPU": 0},  # finding one would also lead to a metadata service
             object_store_memory=OBJECT_STORE_BYTES,
             include_dashboard=False,
-            **options,
+            **QUIET,
         )
-
-
-def _join(ray: Any, address: str, options: dict[str, Any]) -> None:
-    try:
-        ray.init(address=address, **options)
-    except (OSError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
-        cause = (str(error).splitlines() or [type(error).__name__])[0]
-        raise BeatwireError(
-            f"cannot join Ray at {address} ({cause}); run this on one of its nodes, or leave out --address"
-        ) from None

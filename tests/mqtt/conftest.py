@@ -44,7 +44,8 @@ class Running:
         return [event for event in parse_events(self.out, type) if fields.items() <= event.items()]
 
     def until(self, condition):
-        wait_until(lambda: condition() or self.process.poll() is not None)
+        with contextlib.suppress(AssertionError):
+            wait_until(lambda: condition() or self.process.poll() is not None)
         assert condition(), self.err
         return self
 

@@ -101,22 +101,24 @@ def test_each_device_is_analysed_alone_whatever_the_others_send(mosquitto, start
     assert sender.wait_for("beat", device="ward/list")[0]["timestamp"].endswith("+00:00")
 
 
+def as_text(samples):
+    return [*map(str, samples[:1800]), json.dumps({"ecg": {"value": samples[1800:].tolist()}})]
+
+
+def as_int16(samples):
+    return [part.tobytes() for part in np.split(samples.astype("<i2"), 36)]
+
+
 @pytest.mark.parametrize(
-    ("options", "size", "encode"),
-    [
-        ((), 1, lambda samples: str(samples[0])),
-        (("--key", "ecg.value"), 25, lambda samples: json.dumps({"ecg": {"value": samples.tolist()}})),
-        (("--format", "int16"), 100, lambda samples: samples.astype("<i2").tobytes()),
-    ],
-    ids=["single numbers", "a chosen key", "int16"],
+    ("options", "encode"), [(("--key", "ecg.value"), as_text), (("--format", "int16"), as_int16)]
 )
-def test_other_payloads(mosquitto, start, ecg, options, size, encode):
+def test_other_payloads(mosquitto, start, ecg, options, encode):
     listener = listening(
         start, mosquitto.url, "--topic", "ESP32/ecg", "--device", "me", "--fs", 360, *options
     )
     sender = mosquitto.watch()
-    for offset in range(0, 3600, size):
-        sender.client.publish("ESP32/ecg", encode(ecg[offset : offset + size]))
+    for payload in encode(ecg[:3600]):
+        sender.client.publish("ESP32/ecg", payload)
     listener.until(lambda: listener.metric("samples_total") == 3600).stop()
     assert beats(listener, "me") == expected_beats(ecg[:3600])
 
@@ -156,7 +158,7 @@ def test_a_listener_waits_for_its_broker_and_survives_losing_it(mosquitto, start
 
 def test_the_will_marks_a_killed_monitor_offline(mosquitto, start, ecg):
     watcher = mosquitto.watch("beatwire/+/status", "beatwire/monitors/#")
-    single = start("demo", "--jsonl", "--publish", mosquitto.url)
+    single = start("demo", "--speed", 1, "--jsonl", "--publish", mosquitto.url)
     listener = listening(start, mosquitto.url, "--publish", mosquitto.url)
     watcher.publish("beatwire/ann/ecg", native(ecg, 0))
     for device in ("demo", "ann"):

@@ -93,8 +93,10 @@ class Publisher(Output):
     async def catch_up(self) -> None:
         await asyncio.sleep(0)
         sender = self._sender
-        while sender.waiting_bytes > WRITE_BYTES and self._health.connected[sender.role]:
-            await sender.progress(1.0)
+        while self._health.connected[sender.role] and (
+            sender.waiting_bytes > WRITE_BYTES or not sender.online
+        ):
+            await sender.progress(0.1)
 
     async def close(self) -> None:
         sender = self._sender

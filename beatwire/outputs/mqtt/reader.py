@@ -7,10 +7,11 @@ import orjson
 
 from beatwire.health import Health
 from beatwire.outputs.terminal.text import clock, describe_alert, printable
-from beatwire.outputs.watch import LABEL_NAMES, alert_title
+from beatwire.outputs.watch import alert_title
 from beatwire.stream.events import Alert
 
 REMEMBERED_ALERTS = 100_000
+LABEL_NAMES = {"N": "normal", "S": "supraventricular", "V": "ventricular", "F": "fusion", "Q": "unclassified"}
 
 Fields = dict[str, Any]
 
