@@ -62,6 +62,9 @@ def test_rates_and_their_times():
     assert figures.extremes == ((40, 30), (120, 22))
     assert figures.longest_rr.value == 1.5
     assert figures.periods(50).beats.tolist() == [49, 7]
+    brief = figures.periods(2)
+    assert not (brief.mean < brief.slowest - 1e-9).any()
+    assert not (brief.mean > brief.fastest + 1e-9).any()
 
 
 def test_variability_leaves_out_ectopic_beats_and_fibrillation():

@@ -13,6 +13,7 @@ import numpy as np
 import typer
 
 from beatwire.cli.file_options import SOURCE_HELP, FileOptions
+from beatwire.cli.mqtt_options import LoginOptions
 from beatwire.cli.runtime import run_until_stopped
 from beatwire.devices.files import Recording, open_demo, open_recording
 from beatwire.devices.replay import parse_speed
@@ -22,7 +23,7 @@ from beatwire.stream.feed import check_rate
 
 log = logging.getLogger(__name__)
 
-BOARD, MQTT = "As a serial board (the default)", "As MQTT devices"
+BOARD, MQTT = "As a serial board (the default)", "MQTT"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -54,11 +55,13 @@ def simulate(
     file: FileOptions,
     serial: BoardOptions,
     mqtt: Annotated[
-        str | None, typer.Option(metavar="URL", help="Send to this broker.", rich_help_panel=MQTT)
+        str | None,
+        typer.Option(metavar="URL", help="Be devices on this broker instead.", rich_help_panel=MQTT),
     ] = None,
     devices: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="How many. Default: 1.", rich_help_panel=MQTT)
     ] = None,
+    login: LoginOptions,
 ) -> None:
     """Play a saved ECG as a serial board on a pseudo-terminal, or as devices over MQTT."""
     pace = parse_speed(speed)
@@ -73,7 +76,7 @@ def simulate(
     else:
         from beatwire.devices.mqtt.simulator import simulate_devices
 
-        run_until_stopped(simulate_devices(mqtt, recording, devices or 1, pace))
+        run_until_stopped(simulate_devices(login.broker(mqtt), recording, devices or 1, pace))
 
 
 def _excerpt(source: str | None, file: FileOptions) -> Recording:

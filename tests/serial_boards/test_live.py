@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 from beatwire import Monitor
+from beatwire.devices.files import open_demo
 from beatwire.devices.serial import source
 from beatwire.devices.serial.boards import BOARDS
 from beatwire.devices.serial.emulator import Emulator, native_rate
@@ -23,7 +24,8 @@ from beatwire.evaluation.databases import load_record
 from beatwire.evaluation.scoring import score_beats
 from beatwire.stream.feed import Chunk, Gap, Stall
 from beatwire.stream.resample import resample
-from tests.helpers import run_beatwire, start_beatwire
+from tests.helpers import parse_events, run_beatwire, start_beatwire
+from tests.mosquitto import mosquitto  # noqa: F401
 
 WAVE = np.sin(np.arange(60_000) / 9)
 
@@ -209,6 +211,31 @@ def test_unplug_and_replug(tmp_path):
     assert beats[after_gap]["rr"] is None
     assert all(event["device"] == "bed-1" and event["timestamp"] for event in events)
     assert not any(event.get("kind") in ("asystole", "pause") for event in events)
+
+
+def test_a_stream_is_recorded_killed_replayed_and_reported_on(tmp_path):
+    demo, events = open_demo(), []
+    ecg = resample(next(demo.pieces()), demo.fs, 250)
+    with (
+        plugged("olimex", lambda board: board.play(ecg, 250, speed=5)) as board,
+        start_beatwire("serial", board.path, "--record", tmp_path, "--jsonl") as monitor,
+    ):
+        for _ in range(40):
+            read_until(monitor, events, type="beat")
+        monitor.kill()
+    [header] = tmp_path.rglob("*.hea")
+    live = [event["sample"] for event in events if event["type"] == "beat"][:25]
+    replay = run_beatwire("replay", header, "--speed", "max", "--jsonl")
+    assert [beat["sample"] for beat in parse_events(replay.stdout, "beat")][:25] == live
+    assert run_beatwire("report", header, "--csv", "beats.csv", cwd=tmp_path).returncode == 0
+    assert np.loadtxt(tmp_path / "beats.csv", delimiter=",", skiprows=1, usecols=1)[:25].tolist() == live
+
+
+def test_simulated_mqtt_devices(mosquitto):  # noqa: F811
+    watcher = mosquitto.watch("beatwire/#")
+    result = run_beatwire("simulate", "--mqtt", mosquitto.url, "--devices", 3, "--stop", 2, "--speed", "max")
+    assert result.returncode == 0, result.stderr
+    assert sum(len(message["samples"]) for message in watcher.wait_for("ecg", 6)) == 3 * 2 * 360
 
 
 @pytest.mark.parametrize("name", ["text", "healthypi4"])

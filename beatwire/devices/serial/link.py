@@ -64,6 +64,8 @@ class Link:
                 self.port.baudrate = baud
         except (ValueError, NotImplementedError):
             return False
+        except Exception as error:  # pyserial lets termios' own errors through
+            raise OSError(error) from error
         return True
 
     def listen(self, boards: Sequence[Board], channel: int, fs: float | None) -> Found | None:

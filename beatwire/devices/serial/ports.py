@@ -68,7 +68,7 @@ def open_port(path: str, baud: int) -> serial.Serial:
         raise BeatwireError(f"{path} is a terminal that someone types in, not a board; name another port")
     try:
         return serial.Serial(path, baud, timeout=READ_TIMEOUT_S, write_timeout=1, exclusive=True)
-    except (OSError, ValueError, OverflowError) as error:
+    except Exception as error:  # pyserial lets termios' own errors through
         raise BeatwireError(_explain(path, error)) from None
 
 

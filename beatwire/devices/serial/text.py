@@ -65,6 +65,7 @@ class TextDecoder:
         self._lead = lead
         self._rest = b""
         self._first = True
+        self._ever_chose = False
         self._header: list[str] = []
         self._window: deque[Row | None] = deque(maxlen=WINDOW)
         self._shape: tuple[str, ...] | None = None
@@ -122,7 +123,7 @@ class TextDecoder:
                 if seen:
                     self._follow(seen, readings)
             self._window.clear()
-        elif shapes[shape] == WINDOW and self.choice is None:
+        elif shapes[shape] == WINDOW and not self._ever_chose:
             fields = ", ".join(name or str(at + 1) for at, name in enumerate(self._names(shape)))
             raise BeatwireError(f"--lead {self._lead} names no field; the board prints {fields}")
 
@@ -147,7 +148,8 @@ class TextDecoder:
             column = next((at for at in signals if len(set(columns[at])) > 1), signals[0])
         self._shape, self._column, self._clock_column = shape, column, clock
         self._stamps = Stamps(columns[clock]) if timed else None
-        self.choice = f"field {names[column] or column + 1}"
+        self.choice = f"field {names[column] or column + 1}" if len(shape) > 1 else None
+        self._ever_chose = True
         return True
 
     def _follow(self, row: Row, readings: list[Reading]) -> bool:

@@ -12,7 +12,7 @@ from beatwire.stream.events import ALERT_KINDS
 from beatwire.stream.feed import Samples
 
 STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)
-LEFT, RIGHT = 33.0, svg.PAGE_WIDTH - 5
+LEFT, RIGHT = 35.0, svg.PAGE_WIDTH - 5
 RATE_TOP, RATE_HEIGHT, BAR_HEIGHT, LANE_HEIGHT = 3.0, 38.0, 8.0, 3.6
 
 
@@ -23,7 +23,7 @@ def round_step(duration: float, most: int) -> int:
 
 
 def trend_step(duration: float) -> int:
-    return max(2, round_step(duration, 300))
+    return max(5, round_step(duration, 300))
 
 
 class _Trend:

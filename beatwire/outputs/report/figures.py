@@ -101,7 +101,8 @@ class Figures:
         """The slowest and the fastest rate."""
         if not len(self.rates):
             return None
-        slow, fast = (Moment(self.rates[at], self.rate_times[at]) for at in _ends(self.rates))
+        ends = self.rates.argmin(), self.rates.argmax()
+        slow, fast = (Moment(self.rates[at], self.rate_times[at]) for at in ends)
         return slow, fast
 
     @property
@@ -156,16 +157,11 @@ class Figures:
         slowest, fastest = np.full((2, count), np.nan)
         np.fmin.at(slowest, index(self.rate_times), self.rates)
         np.fmax.at(fastest, index(self.rate_times), self.rates)
-        clear = self.times[self.clear]
         with np.errstate(invalid="ignore"):
-            mean = np.where(np.isnan(slowest), np.nan, 60 * total(clear) / total(clear, self.rr[self.clear]))
+            mean = total(self.rate_times) / total(self.rate_times, 1 / self.rates)  # over time, not beats
         hidden = total(np.arange(len(self.hidden), dtype=np.float64), self.hidden) / np.diff(edges)
         counts = {label: total(self.times[self.labels == label]) for label in "SV"}
         return Periods(edges, np.clip(hidden, 0, 1), total(self.times), counts, slowest, mean, fastest)
-
-
-def _ends(values: Samples) -> tuple[int, int]:
-    return int(values.argmin()), int(values.argmax())
 
 
 class Periods(NamedTuple):
