@@ -103,6 +103,16 @@ def test_the_summary_says_why_no_beat_was_found(play, chunks, reason):
     assert reason in line
 
 
+def test_the_summary_tells_an_alert_cut_short_from_one_that_ended(play):
+    def act(script):
+        for kind in ("pause", "asystole"):
+            script.alert("ann", kind, "critical")
+            script.beats("ann", "N")
+            script.alert("ann", kind, "critical", "end")
+
+    assert "  At the end  still active: Asystole" in play(act).splitlines()
+
+
 def test_an_error_before_any_signal_is_not_called_an_empty_stream(play, capsys):
     def fail(script):
         raise BeatwireError("the port is busy")
@@ -160,6 +170,15 @@ def test_the_live_view_hides_the_rate_of_a_silent_device(watch):
     assert "♥ -- bpm" in watch(act, "No data")
 
 
+def test_the_live_view_draws_a_still_heart_flat(watch):
+    def act(script):
+        script.beats("ann", "NN")
+        script.send("ann", np.random.default_rng(0).normal(0, 0.005, 20 * FS))
+
+    drawn = [line for line in watch(act, "0:22").splitlines() if re.search("[\u2801-\u28ff]", line)]
+    assert 1 <= len(drawn) <= 2
+
+
 def test_the_live_table_puts_the_most_urgent_first(watch):
     def act(script):
         for number in range(1000):
@@ -170,7 +189,7 @@ def test_the_live_table_puts_the_most_urgent_first(watch):
 
     screen = watch(act, "1,000 devices, 3 with")
     assert re.findall(r"bed-(\d+)", screen)[:4] == ["900", "700", "500", "000"]
-    assert "and 982 more" in screen
+    assert "and 984 more" in screen
     assert len(screen.splitlines()) < 24
 
 

@@ -122,7 +122,7 @@ def test_an_alert_sounds_until_acknowledged_and_opens_its_strip(bedside, station
     station.beats("ann", "VVVVV")
     station.alert("ann", "ventricular_tachycardia", "critical", lead_s=4.5)
     active = bedside.locator("#active")
-    expect(active).to_have_text("!!! Ventricular tachycardia")
+    expect(active).to_have_text("!!! Ventricular tachycardia since 0:11")
     expect(bedside.locator("#freeze")).to_have_attribute("aria-pressed", "false")
     assert bedside.evaluate("tones") == []
     bedside.get_by_role("button", name="Sound off").click()
@@ -147,8 +147,10 @@ def test_an_acknowledged_alert_stays_while_it_lasts_and_a_new_one_calls_again(be
     expect(bedside.locator("#acknowledge")).to_be_hidden()
     station.alert("ann", "couplet", "info")
     bedside.reload()
-    expect(bedside.locator("#active .badge")).to_have_text(["!! Bigeminy ✓ acknowledged", "! Couplet"])
-    expect(bedside.locator("#active .calling")).to_have_text(["! Couplet"])
+    expect(bedside.locator("#active .badge")).to_have_text(
+        ["!! Bigeminy since 0:09 · ✓ acknowledged", "! Couplet since 0:09"]
+    )
+    expect(bedside.locator("#active .calling")).to_have_text(["! Couplet since 0:09"])
 
 
 def test_the_page_says_when_it_is_stale_and_reconnects(bedside, station):

@@ -216,6 +216,7 @@ def test_the_overview_puts_the_most_urgent_first(ward, script):
 
 def test_a_returning_device_keeps_its_alerts_and_departed_ones_are_bounded(ward, script):
     script.alert("ann", "asystole", "critical")
+    script.alert("ann", "asystole", "critical", "end")  # as a monitor does when its stream ends
     script.hub.handle(End("ann"))
     script.beats("ann", "N")
     for number in range(150):

@@ -7,14 +7,17 @@ DOT_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 BLANK = 0x2800
 
 
-def draw_trace(samples: NDArray[np.float32], edges: NDArray[np.int64], rows: int) -> list[str]:
+def draw_trace(
+    samples: NDArray[np.float32], edges: NDArray[np.int64], rows: int, least_span: float = 0
+) -> list[str]:
     """Dot column i spans `samples[edges[i]]` to `samples[edges[i + 1]]`, so no spike is missed."""
     columns = (len(edges) - 1) // 2
     signal = samples[: edges[-1] + 1].astype(np.float64)
     if np.isnan(signal).all():
         return [" " * columns] * rows
-    top, span = np.nanmax(signal), np.nanmax(signal) - np.nanmin(signal)
-    depth = np.round((4 * rows - 1) * ((top - signal) / span if span else 0 * signal + 0.5))
+    low, high = np.nanmin(signal), np.nanmax(signal)
+    span = max(high - low, least_span) or 1.0
+    depth = np.round((4 * rows - 1) * (0.5 + ((low + high) / 2 - signal) / span))
     highest = np.fmin(np.fmin.reduceat(depth, edges[:-1]), depth[edges[1:]])
     lowest = np.fmax(np.fmax.reduceat(depth, edges[:-1]), depth[edges[1:]])
     dot_rows = np.arange(4 * rows)[:, None]

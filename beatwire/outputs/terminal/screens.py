@@ -20,6 +20,7 @@ SEVERITY_STYLES = {"info": "black on cyan", "warning": "black on yellow", "criti
 CELLS_A_SECOND = 16
 MOST_SECONDS = 15
 PAST_ALERTS = 3
+NOTICE_LINES = 4  # left free above the view, for the page's link and other notices
 
 
 def frame(body: RenderableType, title: str) -> Panel:
@@ -47,7 +48,7 @@ class Bedside:
         past = [Text(f"{clock(alert.time)}  {describe_alert(alert)}", "dim") for alert in self.past_alerts]
         past += [Text()] * (PAST_ALERTS - len(past))
         trace = self._trace(
-            min(max(width - 4, 1), MOST_SECONDS * CELLS_A_SECOND), min(max(height - 12, 2), 12)
+            min(max(width - 4, 1), MOST_SECONDS * CELLS_A_SECOND), min(max(height - 10 - NOTICE_LINES, 2), 12)
         )
         lines = [self._readings(), _active_alerts(self.watch), *trace, self._counts(), *past]
         for line in lines:
@@ -83,7 +84,8 @@ class Bedside:
         for cell, label in cells.items():
             labels[cell] = label
         lines = [
-            Text(row, "green") for row in ["".join(labels), *draw_trace(samples, edges - edges[0], rows)]
+            Text(row, "green")
+            for row in ["".join(labels), *draw_trace(samples, edges - edges[0], rows, self.watch.beat_height)]
         ]
         for cell, label in cells.items():
             if label != "N":
@@ -95,7 +97,7 @@ class Bedside:
 def draw_table(watches: Collection[Watch], title: str, height: int) -> Panel:
     """As many devices as fit, the most urgent first."""
     shown = heapq.nsmallest(
-        max(height - 6, 1), watches, key=lambda watch: (-watch.urgency, watch.stream.device)
+        max(height - 4 - NOTICE_LINES, 1), watches, key=lambda watch: (-watch.urgency, watch.stream.device)
     )
     table = Table(
         Column("Device", no_wrap=True, max_width=24),

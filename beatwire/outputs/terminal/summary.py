@@ -22,6 +22,7 @@ class Tally:
     missing: float = 0.0  # seconds
     counts: Counter[str] = field(default_factory=Counter)
     episodes: Counter[str] = field(default_factory=Counter)
+    unfinished: set[str] = field(default_factory=set)  # alerts still active when a stream ended
     level: float | None = None  # the first value that arrived
     varied: bool = False
     slowest: float = math.inf
@@ -60,7 +61,10 @@ class Tally:
         if self.missing:
             lines.append(f"Missing     {self.missing:,.2f} s of signal")
         episodes = [f"{alert_title(kind)} ({count:,})" for kind, count in self.episodes.most_common()]
-        return [*lines, f"Alerts      {', '.join(episodes) or 'none'}"]
+        lines.append(f"Alerts      {', '.join(episodes) or 'none'}")
+        if self.unfinished:
+            lines.append(f"At the end  still active: {', '.join(map(alert_title, sorted(self.unfinished)))}")
+        return lines
 
     def _describe_beats(self) -> str:
         if self.counts:
@@ -108,7 +112,9 @@ class Summarised(Output):
 
     def end(self, stream: Stream) -> None:
         watch = self.watches.pop(stream.device)
-        self._named.get(stream.device, self._rest).seconds += watch.seconds
+        tally = self._named.get(stream.device, self._rest)
+        tally.seconds += watch.seconds
+        tally.unfinished.update(watch.unfinished())
         if stream.device not in self._named:
             self._rest_streams += 1
             self._rest_without_beats += not watch.counts

@@ -87,7 +87,8 @@ class Bed(Watch):
     def end(self) -> None:
         self.ended = True
         self._cut_strips(np.inf)
-        for episode in self._active.values():
+        latest = {episode.alert.kind: episode for episode in self.episodes}
+        for episode in filter(None, map(latest.get, self.unfinished())):
             episode.ended, episode.interrupted = self.seconds, True
         self._revise()
 
@@ -113,12 +114,11 @@ class Bed(Watch):
         step = max(1, round(SKETCH_S * self.stream.fs / SKETCH_COLUMNS))
         stop = self.stream.position // step * step
         columns = self._tape.read(stop - step * SKETCH_COLUMNS, stop).reshape(-1, step)
-        template = self.stream.monitor.template()
         return {
             **self._describe_now(),
             "lows": columns.min(axis=1),
             "highs": columns.max(axis=1),
-            "height": 0 if template is None else float(np.ptp(template.samples)),
+            "height": self.beat_height,
         }
 
     def describe_since(self, cursor: Cursor) -> Json:

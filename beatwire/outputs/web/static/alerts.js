@@ -15,10 +15,13 @@ export function activeBadges(alerts, calmText) {
   );
   const badges = kinds.map((alert) => {
     const calling = alerts.some(({ title, acknowledged }) => title === alert.title && !acknowledged);
-    const past =
-      alert.ended !== null &&
-      `at ${clock(alert.onset, alert.started)}, ${alert.interrupted ? "end not seen" : "ended"}`;
-    const node = badge(alert, past || alert.evidence, !calling && "✓ acknowledged");
+    // Not the evidence: a rate from when the alert was raised would pass for the present one.
+    const onset = clock(alert.onset, alert.started);
+    const when =
+      alert.ended === null
+        ? `since ${onset}`
+        : `at ${onset}, ${alert.interrupted ? "end not seen" : "ended"}`;
+    const node = badge(alert, when, !calling && "✓ acknowledged");
     node.classList.toggle("calling", calling);
     return node;
   });
