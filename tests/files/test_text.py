@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 
 from beatwire import BeatwireError
 from beatwire.devices.files.text import lines as line_reader
+from beatwire.devices.files.text import table
 from tests.files import exports
 from tests.files.exports import counts, ecg, lines, open_text, samples_of
 
@@ -141,6 +142,16 @@ def test_stamps_made_on_arrival_give_the_rate_and_only_the_true_gap(tmp_path, lu
     assert_array_equal(samples[np.isfinite(samples)], values[np.isfinite(values)])
     assert np.count_nonzero(np.diff(np.isnan(samples))) == 2
     assert np.isnan(samples).sum() == pytest.approx(1000, abs=10)
+
+
+@pytest.mark.parametrize("make", exports.EXPORTS)
+def test_reading_cell_by_cell_agrees_with_the_fast_way(tmp_path, monkeypatch, make):
+    def refuse(*_):
+        raise ValueError
+
+    monkeypatch.setattr(table, "read_tidy", refuse)
+    export = make()
+    assert_reads(tmp_path, export.text, export.samples, export.fs)
 
 
 def test_stamps_in_whole_seconds_give_the_rate(tmp_path):

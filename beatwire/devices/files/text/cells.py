@@ -22,7 +22,7 @@ _NUMBER = re.compile(r"[-+]?(\d+|\d{1,3}([., ]\d{3})+)?([.,]\d*)?(?<=[\d.,])([eE
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _LABELLED = re.compile(r">?([^\W\d][^:=]*?)\s*[:=]\s*([^:=]*)")
 _UNIT = re.compile(r"(?<=\d)\s*[mµμu]?[Vs]$")
-_TIME_OF_DAY = re.compile(r"(?<![\d:+-])(?:(\d{1,4}):)?(\d\d?):(\d\d(?:[.,:]\d+)?)(?: ?([AaPp])\.?[Mm])?")
+TIME_OF_DAY = re.compile(r"(?<![\d:+-])(?:(\d{1,4}):)?(\d\d?):(\d\d(?:[.,:]\d+)?)(?: ?([AaPp])\.?[Mm])?")
 _AROUND_TIME = re.compile(r"[\d\s./:,+TZ-]*([A-Za-z]{3,4}[\d\s./:,+-]*){0,2}")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
 
@@ -56,7 +56,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_time(cell: str) -> bool:
-    return bool(":" in cell and len(cell) < 60 and _TIME_OF_DAY.search(cell) and _AROUND_TIME.fullmatch(cell))
+    return bool(":" in cell and len(cell) < 60 and TIME_OF_DAY.search(cell) and _AROUND_TIME.fullmatch(cell))
 
 
 def label_of(cell: str) -> str | None:
@@ -115,7 +115,7 @@ def _read_date(cell: str) -> float:
 
 def _read_clock(cell: str) -> float:
     """Any date beside the time is ignored, so that the order of its day and month does not matter."""
-    match = _TIME_OF_DAY.search(cell)
+    match = TIME_OF_DAY.search(cell)
     if not match:
         raise ValueError(cell)
     hours = int(match[1] or 0)

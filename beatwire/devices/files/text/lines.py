@@ -22,7 +22,6 @@ _FOREIGN = {
     b"\x1f\x8b": "is compressed; unpack it, or pipe it in: zcat FILE | beatwire replay -",
     b"%PDF": "is a PDF, which holds a picture of the ECG; export the samples as CSV or EDF",
 }
-_ENDS = re.compile(r"\r\n?|[\x0b\x0c\x85\u2028\u2029]")
 
 
 def read_lines(name: str, file: io.FileIO) -> Iterator[list[str]]:
@@ -32,7 +31,7 @@ def read_lines(name: str, file: io.FileIO) -> Iterator[list[str]]:
         if opening.startswith(mark):
             raise BeatwireError(f"{name} {problem}")
     decoder = make_decoder(opening)
-    text = _ENDS.sub("\n", decoder.decode(opening))
+    text = _plain_ends(decoder.decode(opening))
     start = text[:4096].rstrip("\0")
     if len(re.findall(r"[\0-\x08\x0e-\x19]", start)) > len(start) / 20:
         raise BeatwireError(
@@ -43,18 +42,26 @@ def read_lines(name: str, file: io.FileIO) -> Iterator[list[str]]:
     if delimiter:
         text = "\n".join([*lines[:row], _unroll("\n".join(lines[row:]), delimiter)])
     while True:
-        *lines, rest = text.split("\n")
+        lines = text.split("\n")
+        rest = lines.pop()
         if len(rest) > BLOCK_BYTES:
             raise BeatwireError(
                 f"{name} has a line of over a million characters that is not a row of samples"
             )
         yield lines
         block = file.read(BLOCK_BYTES)
-        text = _ENDS.sub("\n", decoder.decode(block or b"", final=not block))
+        text = _plain_ends(decoder.decode(block or b"", final=not block))
         text = rest + (_unroll(text, delimiter) if delimiter else text)
         if not block:
             yield text.split("\n")
             return
+
+
+def _plain_ends(text: str) -> str:
+    for end in ("\r\n", "\r", "\x0c", "\x85", "\u2028"):
+        if end[0] in text:
+            text = text.replace(end, "\n")
+    return text
 
 
 def _read_opening(file: io.FileIO) -> bytes:

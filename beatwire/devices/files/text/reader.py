@@ -53,7 +53,7 @@ def _read_runs(name: str, table: Table, roles: Roles, blocks: Iterator[list[str]
     places = [0, 1 if roles.clock else 0, len(columns) - 1]
     gaps = lost = 0
     for lines in chain(blocks, [None]):
-        rows = table.read(lines or [], columns)[:, places]
+        rows = table.read(lines, columns)[:, places] if lines else np.empty((0, 3))
         rows[np.abs(rows) > 1e100] = np.nan
         for run in timeline.add(rows, last=lines is None):
             if isinstance(run, int):

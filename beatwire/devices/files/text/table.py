@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import math
 import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from beatwire.devices.files.text.cells import (
-    EITHER_MARK,
     PADDING,
     Spelling,
     is_missing,
@@ -20,11 +18,13 @@ from beatwire.devices.files.text.cells import (
     learn_spelling,
     split_cells,
 )
+from beatwire.devices.files.text.tidy import read_tidy
 from beatwire.errors import BeatwireError
 from beatwire.stream.feed import Samples
 
 DELIMITERS = ("\t", ";", "|", ",", "", " ")  # in order of preference
 MAX_COLUMNS = 180
+_SLOW_LINES = 700
 _FILLER = PADDING + ",;|"
 _COMMENT = re.compile(r"\W*?(#(?!N/?[AV]|[A-Z/0]+[!?])|%|//)")  # #N/A and #DIV/0! are cells
 _COMMA_DECIMAL = re.compile(r"[-+\u2212]?\d+(,\d+([eE][-+]?\d+)?)?")
@@ -55,8 +55,19 @@ class Table:
 
     def read(self, lines: Sequence[str], columns: Sequence[int]) -> Samples:
         """A row of the result for each row among `lines`, with NaN for what is missing."""
-        with contextlib.suppress(ValueError, UserWarning):
-            return self._read_plain(lines, columns)
+        footer = self._first == 0 and any(line[:1].isalpha() for line in lines[-3:])
+        if not footer:
+            with contextlib.suppress(ValueError):
+                return read_tidy(
+                    lines, self.delimiter, {column: self.spellings[column] for column in columns}
+                )
+        if len(lines) <= _SLOW_LINES:
+            return self._read_slowly(lines, columns)
+        size = max(len(lines) // 12 + 1, _SLOW_LINES)  # most parts of an untidy block are tidy
+        parts = [self.read(lines[start : start + size], columns) for start in range(0, len(lines), size)]
+        return np.concatenate(parts)
+
+    def _read_slowly(self, lines: Sequence[str], columns: Sequence[int]) -> Samples:
         readers = [(column, self.spellings[column].read) for column in columns]
         padding = [""] * len(self.spellings)
         values: list[float] = []
@@ -75,27 +86,6 @@ class Table:
     @property
     def _first(self) -> int:
         return next(column for column, spelling in enumerate(self.spellings) if spelling.kind != "text")
-
-    def _read_plain(self, lines: Sequence[str], columns: Sequence[int]) -> Samples:
-        """numpy's reader is ten times faster, but takes only tidy numbers; else `ValueError`."""
-        spellings = [self.spellings[column] for column in columns]
-        text = "\n".join(lines)
-        tidy = all(
-            spelling in (Spelling("number"), Spelling("number", EITHER_MARK)) for spelling in spellings
-        )
-        footer = self._first == 0 and any(line[:1].isalpha() for line in lines[-3:])
-        if not tidy or footer or '"' in text or "->" in text:
-            raise ValueError
-        if self.delimiter != "," and "," in text:
-            lines = text.replace(",", ".").split("\n")
-        delimiter = None if self.delimiter == " " else self.delimiter or "\0"
-        with warnings.catch_warnings(action="error"):
-            rows = np.loadtxt(lines, delimiter=delimiter, usecols=columns, comments=None, ndmin=2)
-        if "." in text or self.delimiter != ",":
-            whole = rows[:, [bool(spelling.grouping) for spelling in spellings]]
-            if (whole != np.rint(whole)).any():
-                raise ValueError
-        return rows
 
     def _read_cells(self, cells: list[str]) -> tuple[dict[int, float], list[int]]:
         """The value in each column that has values, and the columns that hold junk instead."""
@@ -126,9 +116,10 @@ class Table:
 
 def find_table(name: str, lines: list[str]) -> tuple[Table, int]:
     """The table's form, and the index of its first row."""
-    filled = [line for line in lines if not is_blank(line) and not _COMMENT.match(line)]
-    rows = [line for line in filled[min(len(filled) // 2, 100) :] if any(map(str.isdecimal, line))]
-    sample = rows[:: max(len(rows) // 300, 1) | 1]
+    # Rows from all over the opening, but none from the titles at its top.
+    spread = lines[min(len(lines) // 2, 200) :: max(len(lines) // 300, 1) | 1]
+    sample = [line for line in spread if any(map(str.isdecimal, line)) and not _COMMENT.match(line)]
+    filled = [line for line in lines[:1000] if not is_blank(line) and not _COMMENT.match(line)]
     delimiter = _find_delimiter(sample[:: max(len(sample) // 40, 1)])
     if delimiter == "," and _has_decimal_commas(sample, filled):
         delimiter = ""
@@ -153,7 +144,7 @@ def find_table(name: str, lines: list[str]) -> tuple[Table, int]:
         run = [*run, index] if is_row else []
         if len(run) == 3:
             return table, run[1] if _numbers_the_columns(lines[run[0]], delimiter) else run[0]
-    if not filled or len(filled) < 5 or run:
+    if len(filled) < 5 or run:
         raise BeatwireError(f"{name} holds no samples, or too few to analyse")
     raise BeatwireError(f"found no column of numbers in {name}; give a WFDB, EDF, MATLAB or CSV file")
 
