@@ -1,6 +1,7 @@
 import contextlib
 import logging
 import re
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -152,6 +153,32 @@ def test_reading_cell_by_cell_agrees_with_the_fast_way(tmp_path, monkeypatch, ma
     monkeypatch.setattr(table, "read_tidy", refuse)
     export = make()
     assert_reads(tmp_path, export.text, export.samples, export.fs)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%m/%d/%Y %I:%M:%S.%f %p,{}",
+        "%d.%m.%Y %H:%M:%S,%f;{}",
+        "%Y-%m-%d,%H:%M:%S.%f,{}",
+        "%Y-%m-%dT%H:%M:%S.%fZ,{}",
+        "%d %b %Y %H:%M:%S.%f\t{}",
+        "%H:%M:%S.%f -> {}",
+    ],
+)
+def test_ways_of_writing_a_time(tmp_path, form):
+    values = counts(250)
+    start = datetime(2024, 1, 2, 11, 59, 55)
+    rows = (
+        f"{start + timedelta(milliseconds=4 * row):{form}}".format(value) for row, value in enumerate(values)
+    )
+    assert_reads(tmp_path, lines(rows), values, 250)
+
+
+def test_heavy_loss_leaves_the_rate_alone(tmp_path):
+    values = ecg(250)
+    values[5:-5][np.random.default_rng(0).random(len(values) - 10) < 0.2] = np.nan
+    assert_reads(tmp_path, timed(1_700_000_000_000 + 4 * np.arange(len(values)), values, "a,b"), values, 250)
 
 
 def test_stamps_in_whole_seconds_give_the_rate(tmp_path):

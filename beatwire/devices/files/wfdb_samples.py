@@ -47,7 +47,7 @@ def _unpack_311(raw: Bytes) -> Levels:
 class Packing(NamedTuple):
     bits: int  # the lowest value of this many bits marks a missing sample
     size: int  # the bytes of one group ...
-    count: int  # ... and the samples in it
+    samples: int  # ... and the samples in it
     unpack: Callable[[Bytes], Levels]
 
 
@@ -111,9 +111,9 @@ class SignalReader:
 
     def _read_packed(self, frame: int, frames: int) -> Levels:
         packing = PACKINGS[self.signal.format]
-        group, skip = divmod(frame * self.width, packing.count)
+        group, skip = divmod(frame * self.width, packing.samples)
         wanted = frames * self.width
-        raw = np.zeros(-(-(skip + wanted) // packing.count) * packing.size, np.uint8)
+        raw = np.zeros(-(-(skip + wanted) // packing.samples) * packing.size, np.uint8)
         with self.path.open("rb") as file:
             file.seek(self.offset + group * packing.size)
             # Only a file's last group may be incomplete.
@@ -146,7 +146,7 @@ class SignalReader:
         packing = PACKINGS[self.signal.format]
         groups, spare = divmod(max(self.path.stat().st_size - self.offset, 0), packing.size)
         whole = min(spare // 2, 1) if self.signal.format == 310 else spare * 8 // packing.bits
-        return (groups * packing.count + whole) // self.width
+        return (groups * packing.samples + whole) // self.width
 
     def _damaged(self) -> BeatwireError:
         return BeatwireError(f"the FLAC signal file {self.path} is damaged or truncated; copy it again")

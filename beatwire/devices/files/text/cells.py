@@ -23,7 +23,8 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _LABELLED = re.compile(r">?([^\W\d][^:=]*?)\s*[:=]\s*([^:=]*)")
 _UNIT = re.compile(r"(?<=\d)\s*[mµμu]?[Vs]$")
 TIME_OF_DAY = re.compile(r"(?<![\d:+-])(?:(\d{1,4}):)?(\d\d?):(\d\d(?:[.,:]\d+)?)(?: ?([AaPp])\.?[Mm])?")
-_AROUND_TIME = re.compile(r"[\d\s./:,+TZ-]*([A-Za-z]{3,4}[\d\s./:,+-]*){0,2}")
+_AROUND_TIME = re.compile(r"(?:[\d\s./:+TZ-]|,(?= |\d+$)|(?<![A-Za-z])[A-Za-z]{2,4}(?![A-Za-z]))*+")
+_DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{1,4}")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
 
 
@@ -66,7 +67,7 @@ def label_of(cell: str) -> str | None:
 
 
 def is_value(cell: str) -> bool:
-    return is_number(cell) or is_time(cell) or label_of(cell) is not None
+    return is_number(cell) or is_time(cell) or bool(label_of(cell) or _DATE.fullmatch(cell))
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,8 @@ def find_counter(column: int, values: Samples, hint: str) -> Counter | None:
     steps = np.diff(values)
     if len(steps) < 8 or (values != np.rint(values)).any():
         return None
+    if values[0] > 9e8:
+        return None  # a date
     indexed = any(map(_INDEX_WORD.search, words(hint))) and not names_time(hint)
     if not indexed and (_stated_unit(hint) or (names_time(hint) and values[0] > 1)):
         return None
@@ -141,7 +143,7 @@ def rises(values: Samples) -> bool:
     """Whether a column behaves as time does, which no ECG can."""
     steps = np.diff(values[np.isfinite(values)])
     forward = np.count_nonzero(steps > 0)
-    return forward >= 3 and np.count_nonzero(steps < 0) <= 0.02 * forward + (forward > 20)
+    return bool(forward >= 3 and np.count_nonzero(steps < 0) <= 0.02 * forward + (forward > 20))
 
 
 def find_clock(column: int, values: Samples, hint: str, kind: str, slots: Samples | None) -> Clock | None:
@@ -159,7 +161,7 @@ def find_clock(column: int, values: Samples, hint: str, kind: str, slots: Sample
     times = mend((stamps - stamps[known][0]) * unit, step * unit)
     waits = np.diff(times)
     usual, grain = float(np.median(waits)), _grain(waits)
-    steady = usual > 0 and (np.abs(waits - usual) <= 0.3 * usual + 1.01 * grain).mean() > 0.9
+    steady = _is_steady(waits, usual, grain)
     if steady:
         period = float(waits[np.abs(waits - usual) <= max(0.3 * usual, 1.01 * grain)].mean())
         tolerance = max(0.5 * period, 1.001 * grain)
@@ -171,6 +173,17 @@ def find_clock(column: int, values: Samples, hint: str, kind: str, slots: Sample
     lumps = np.diff(np.flatnonzero(waits > period / 2))
     window = int(min(max(LOOK_AHEAD_S / period, 3 * np.median(lumps) if len(lumps) else 0), 1e5)) + 8
     return _refine(Clock(column, unit, daily, period, steady, tolerance, window), times, rows, grain)
+
+
+def _is_steady(waits: Samples, usual: float, grain: float) -> bool:
+    """Nearly every wait is one period or, where many rows were lost, a whole number of periods."""
+    if usual <= 0:
+        return False
+    if (np.abs(waits - usual) <= 0.3 * usual + 1.01 * grain).mean() > 0.9:
+        return True
+    periods = waits / usual
+    whole = (periods > 0.5) & (np.abs(periods - np.rint(periods)) < 0.05)
+    return bool(usual > 3.5 * grain and whole.mean() > 0.95)
 
 
 def _refine(rough: Clock, times: Samples, slots: Samples, grain: float) -> Clock | None:

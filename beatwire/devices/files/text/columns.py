@@ -114,7 +114,7 @@ def _find_timekeepers(
 def _may_be_time(column: int, values: Samples, opening: dict[int, Samples]) -> bool:
     """Other things rise too, such as a count of beats or a warming sensor, but seldom at every row."""
     steps = np.diff(values)
-    return column == min(opening) or (steps > 0).mean() > 0.9 or np.nanmedian(values) > 9e8
+    return bool(column == min(opening) or (steps > 0).mean() > 0.9 or np.nanmedian(values) > 9e8)
 
 
 def _rate_column(preamble: Preamble, opening: dict[int, Samples]) -> float | None:

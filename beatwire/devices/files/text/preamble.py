@@ -121,7 +121,9 @@ def _header_rows(lines: list[str], table: Table) -> tuple[list[str], list[str]]:
                 _PERSONAL.search(text) and (width == 2 or not any(map(ecg_rank, cells)))
             ):
                 return list(map(_close_bracket, cells)), units
-    return units if all(map(_UNIT.fullmatch, units)) else [], units
+    # A lone header such as `time,mV` gives the names too.
+    named = units and (_UNIT.fullmatch(units[0]) or units[0].lower() in ("t", "time", "millis", "micros"))
+    return units if named else [], units
 
 
 def _close_bracket(name: str) -> str:

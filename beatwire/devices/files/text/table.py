@@ -14,6 +14,7 @@ from beatwire.devices.files.text.cells import (
     PADDING,
     Spelling,
     is_missing,
+    is_number,
     is_value,
     learn_spelling,
     split_cells,
@@ -180,7 +181,8 @@ def _find_delimiter(sample: list[str]) -> str:
 
     best = max(DELIMITERS, key=merit)
     # `512 498` reads as one grouped number, but only `1 023` beside `998` is meant as one.
-    return " " if best == "" and all(" " in line.strip() for line in sample) and merit(" ") == 1 else best
+    spaced = all(" " in line.strip() and is_number(line.strip()) for line in sample)
+    return " " if best == "" and spaced else best
 
 
 def _has_decimal_commas(sample: list[str], lines: list[str]) -> bool:

@@ -40,7 +40,7 @@ class Timeline:
         self.breaks += int(unknown.sum())
         lost[unknown] = round(BREAK_S * self.fs)
         done = 0
-        for row in np.flatnonzero(lost):
+        for row in np.flatnonzero(lost).tolist():
             yield rows[done : row + 1, 0].copy()
             yield int(lost[row])
             done = row + 1
