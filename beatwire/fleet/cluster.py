@@ -44,7 +44,7 @@ def ray_cluster(address: str | None, workers: int) -> Iterator[None]:
             raise BeatwireError(
                 f"Ray did not start ({cause}); if this machine was busy, try again"
                 if address is None
-                else f"cannot join Ray at {address} ({cause}); run this on one of its nodes, or drop --address"
+                else f"cannot join Ray at {address} ({cause}); run this on one of its nodes"
             ) from None
         yield
     finally:

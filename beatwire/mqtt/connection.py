@@ -55,9 +55,8 @@ class Connection:
             logger=_library_log,
         )
         # The only two private names used: aiomqtt's paho client, and where that makes its socket.
-        self._paho: Any = self._client._client
-        self._create_socket = self._paho._create_socket
-        self._paho._create_socket = self._create_tap
+        paho: Any = self._client._client
+        self._paho, self._create_socket, paho._create_socket = paho, paho._create_socket, self._create_tap
 
     async def open(self) -> None:
         await self._unless_lost(self._client.__aenter__())
@@ -123,7 +122,7 @@ class Connection:
 
     async def _unless_lost(self, request: Awaitable[Result]) -> Result:
         """aiomqtt on its own would wait out its time limit on a closed socket."""
-        task = asyncio.ensure_future(request)
+        task: asyncio.Future[Any] = asyncio.ensure_future(request)
         try:
             await asyncio.wait([task, self.closed], return_when=asyncio.FIRST_COMPLETED)
             await asyncio.wait([task], timeout=0.2)  # a refusal comes just ahead of the close

@@ -21,7 +21,7 @@ _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 class Packet(NamedTuple):
     samples: Samples
     fs: float
-    index: int | None = None  # the number of the first sample
+    first: int | None = None  # the payload's `index`: the number of the first sample
     lead_off: bool = False
 
 
@@ -130,7 +130,7 @@ def _read_numbers(values: Any) -> Samples:
         if type(values[0]) is bool:
             raise TypeError
         try:
-            struct.pack_into(f"{len(values)}d", samples, 0, *values)  # several times faster than numpy
+            struct.pack_into(f"{len(values)}d", samples.data, 0, *values)  # faster than numpy
         except struct.error:
             samples[:] = [math.nan if value is None else float(value) for value in values]
     except (TypeError, ValueError):

@@ -48,7 +48,7 @@ class Timeline:
         self._rate_checked = False
 
     def accept(self, packet: Packet, now: float) -> list[Item]:
-        index = packet.index
+        index = packet.first
         if index is None:
             return self._accept_unnumbered(packet, now)
         if self._next is None:
