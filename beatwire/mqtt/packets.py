@@ -18,11 +18,14 @@ def encode_topic(topic: str) -> bytes:
 
 def encode_publish(topic: bytes, payload: bytes, packet_id: int = 0, retain: bool = False) -> bytes:
     """`topic` comes from `encode_topic`. A packet id makes it QoS 1."""
-    header = [PUBLISH | retain]
+    first = PUBLISH | retain
     if packet_id:
-        header[0] |= QOS_1
+        first |= QOS_1
         topic += packet_id.to_bytes(2)
     length = len(topic) + len(payload)
+    if 127 < length < 16384:  # every event
+        return b"%c%c%c%b%b" % (first, length & 127 | 128, length >> 7, topic, payload)
+    header = [first]
     while length > 127:
         header.append(length & 127 | 128)
         length >>= 7

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from beatwire.stream.events import Alert, Event
@@ -9,6 +10,14 @@ from beatwire.stream.feed import Chunk, Gap
 
 if TYPE_CHECKING:
     from beatwire.monitor import Monitor
+
+_ENDINGS = [f".{millisecond:03}+00:00" for millisecond in range(1000)]
+
+
+@lru_cache(maxsize=64)
+def _utc_second(second: int) -> str:
+    """A thousand wearers' events share a few seconds, and formatting a date is slow."""
+    return datetime.fromtimestamp(second, UTC).isoformat().removesuffix("+00:00")
 
 
 @dataclass(eq=False, slots=True)
@@ -27,8 +36,8 @@ class Stream:
         fields = event.to_dict()
         fields["device"] = self.device
         if self.started is not None:
-            moment = datetime.fromtimestamp(self.started + event.time, UTC)
-            fields["timestamp"] = moment.isoformat(timespec="milliseconds")
+            second, millisecond = divmod(round(1000 * (self.started + event.time)), 1000)
+            fields["timestamp"] = _utc_second(second) + _ENDINGS[millisecond]
         return fields
 
 

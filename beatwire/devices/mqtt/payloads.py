@@ -125,14 +125,17 @@ def _read_numbers(values: Any) -> Samples:
         values = [values]
     if not values:
         raise Refusal("empty", "it holds no samples")
-    samples = np.empty(len(values))
     try:
         if type(values[0]) is bool:
             raise TypeError
-        try:
-            struct.pack_into(f"{len(values)}d", samples.data, 0, *values)  # faster than numpy
-        except struct.error:
-            samples[:] = [math.nan if value is None else float(value) for value in values]
+        # `struct` reads a list several times faster than numpy, and ADC counts fastest as integers.
+        for code in ("q", "d") if type(values[0]) is int else ("d",):
+            try:
+                return np.frombuffer(struct.Struct(f"{len(values)}{code}").pack(*values), code).astype(
+                    np.float64
+                )
+            except struct.error:
+                continue
+        return np.array([math.nan if value is None else float(value) for value in values])
     except (TypeError, ValueError):
         raise Refusal("malformed", "its samples are not a flat list of numbers") from None
-    return samples
