@@ -24,10 +24,11 @@ class Receiver(Link):
         *,
         qos: int = 0,
         greeting: str | None = None,
+        on_connect: Callable[[], None] = lambda: None,
     ) -> None:
         super().__init__(broker, health)
         self.subscribed = asyncio.Event()
-        self.connections = 0
+        self._on_connect = on_connect
         self._filters = dict.fromkeys(filters)
         self._deliver, self._qos, self._greeting = deliver, qos, greeting
         self._changed = asyncio.Event()
@@ -41,7 +42,7 @@ class Receiver(Link):
             self._deliver(arrivals.messages)
 
     async def serve(self, connection: Connection) -> None:
-        self.connections += 1
+        self._on_connect()
         connection.closed.add_done_callback(lambda _: self._changed.set())
         done = 0
         try:

@@ -1,72 +1,98 @@
-"""Messages that wait for analysis, within limits."""
+"""Messages that wait for analysis, within limits. Topics take turns, so a flood delays only its sender."""
 
 import asyncio
 import time
 from collections import deque
+from collections.abc import Iterable
 
 from beatwire.health import Health
 from beatwire.mqtt.packets import MAX_PAYLOAD, Message
-from beatwire.mqtt.topics import MAX_NAME_BYTES, is_own_output
+from beatwire.mqtt.topics import is_own_output
 
 MAX_QUEUE_BYTES = 256 << 20
-MAX_DEVICE_BYTES = 16 << 20  # so that one flooding device cannot take the others' room
+MAX_DEVICE_BYTES = 16 << 20
 OVERHEAD_BYTES = 200  # what Python spends on holding one message
-MOST_MARKED = 100_000
 
-# When it came, its topic, and its payload. None in place of that: messages on this topic were refused here.
-Entry = tuple[float, bytes, bytes | None]
+
+class _Line(deque[tuple[float, bytes | None]]):
+    """One topic's payloads, and when each came. None stands where some may be missing."""
+
+    size = 0
 
 
 class Inbox:
     """The socket is always read at once, because a broker drops messages for a slow client in silence."""
 
     def __init__(self, health: Health) -> None:
-        self.entries: deque[Entry] = deque()
         self.bell = asyncio.Event()
+        self.waiting = 0
         self._health = health
         self._bytes = 0
-        self._bytes_by_topic: dict[bytes, int] = {}
-        self._marked: set[bytes] = set()  # topics whose latest entry stands for a refusal
+        self._lines: dict[bytes, _Line] = {}
+        self._turns: deque[bytes] = deque()
 
     def put(self, messages: list[Message]) -> None:
-        now, by_topic = time.monotonic(), self._bytes_by_topic
+        now = time.monotonic()
         self._health.counts["messages", ""] += len(messages)
         for topic, payload, retained in messages:
+            line = self._lines.get(topic)
             if payload is None:
-                self._refuse(now, topic, "oversized", f"a payload is over {MAX_PAYLOAD >> 20} MB")
-                continue
-            cost = len(topic) + len(payload) + OVERHEAD_BYTES
-            share = by_topic.get(topic, 0) + cost
-            if share > MAX_DEVICE_BYTES:
-                self._refuse(now, topic, "device_queue_full", "it sends faster than it can be analysed")
-            elif self._bytes + cost > MAX_QUEUE_BYTES:
-                self._health.note_overload()
-                self._refuse(now, topic, "queue_full", "overloaded, and the queue is full")
+                self._refuse(topic, "oversized", f"a payload is over {MAX_PAYLOAD >> 20} MB")
             elif retained:
-                self._refuse(now, topic, "retained", "a retained message is old, and not analysed")
+                self._refuse(topic, "retained", "a retained message is old, and not analysed")
+            elif line is not None and line.size + len(payload) > MAX_DEVICE_BYTES:
+                self._refuse(topic, "device_queue_full", "it sends faster than it can be analysed")
+            elif self._bytes + len(payload) > MAX_QUEUE_BYTES:
+                self._health.note_overload()
+                self._refuse(topic, "queue_full", "overloaded, and the queue is full")
             else:
-                by_topic[topic] = share
-                self._bytes += cost
-                self._marked.discard(topic)
-                self.entries.append((now, topic, payload))
+                self._add(now, topic, payload)
         self.bell.set()
 
-    def take(self) -> Entry:
-        entry = _, topic, payload = self.entries.popleft()
-        if payload is None:
-            self._marked.discard(topic)
-            return entry
-        cost = len(topic) + len(payload) + OVERHEAD_BYTES
-        self._bytes -= cost
-        if left := self._bytes_by_topic.pop(topic) - cost:
-            self._bytes_by_topic[topic] = left
-        return entry
+    def mark_break(self, topics: Iterable[bytes]) -> None:
+        """Messages on these topics may have been lost since the last that was put."""
+        for topic in topics:
+            line = self._lines.get(topic)
+            if line is None or line[-1][1] is not None:
+                self._add(time.monotonic(), topic, None)
 
-    def _refuse(self, now: float, topic: bytes, reason: str, detail: str) -> None:
+    def take(self) -> tuple[float, bytes, bytes | None]:
+        """When it came, its topic, and its payload or None for a break."""
+        topic = self._turns.popleft()
+        line = self._lines[topic]
+        arrived, payload = line.popleft()
+        cost = _cost(topic, payload)
+        self._bytes -= cost
+        self.waiting -= 1
+        if line:
+            line.size -= cost
+            self._turns.append(topic)
+        else:
+            del self._lines[topic]
+        return arrived, topic, payload
+
+    def backlog(self) -> dict[bytes, float]:
+        """When the oldest waiting message came, by topic."""
+        return {topic: line[0][0] for topic, line in self._lines.items()}
+
+    def _add(self, now: float, topic: bytes, payload: bytes | None) -> None:
+        line = self._lines.get(topic)
+        if line is None:
+            line = self._lines[topic] = _Line()
+            self._turns.append(topic)
+        line.append((now, payload))
+        cost = _cost(topic, payload)
+        line.size += cost
+        self._bytes += cost
+        self.waiting += 1
+
+    def _refuse(self, topic: bytes, reason: str, detail: str) -> None:
         name = topic.decode(errors="replace")
-        if is_own_output(name):
-            return
-        self._health.report("refused", reason, f"{name[:200]}: {detail}")
-        if topic not in self._marked and len(self._marked) < MOST_MARKED and len(topic) <= MAX_NAME_BYTES:
-            self._marked.add(topic)
-            self.entries.append((now, topic, None))
+        if not is_own_output(name):
+            self._health.report("refused", reason, f"{name[:200]}: {detail}")
+            if self._bytes < 2 * MAX_QUEUE_BYTES or topic in self._lines:  # breaks take room too
+                self.mark_break([topic])
+
+
+def _cost(topic: bytes, payload: bytes | None) -> int:
+    return len(topic) + len(payload or b"") + OVERHEAD_BYTES

@@ -39,7 +39,6 @@ class Listener:
         self._inbox = Inbox(health)
         self._timelines: dict[bytes, Timeline] = {}
         self._topics: dict[str, bytes] = {}  # by the level that the device's events go out under
-        self._connections = 1
         greeting = f"listening to {', '.join(intake.filters)} on {intake.broker}" if topics is None else None
         self.receiver = Receiver(
             intake.broker,
@@ -47,6 +46,7 @@ class Listener:
             intake.filters if topics is None else topics,
             self._inbox.put,
             greeting=greeting,
+            on_connect=self._mark_outage,
         )
 
     async def items(self) -> Source:
@@ -61,13 +61,11 @@ class Listener:
                 self.receiver.check()
                 for item in self._work(TURN_S):
                     yield item
-                # Time is judged as of the oldest waiting message: our own backlog is no device's silence.
-                now = inbox.entries[0][0] if inbox.entries else clock()
-                if now - swept >= SWEEP_S:
-                    swept = now
-                    for item in self._sweep(now):
+                if clock() - swept >= SWEEP_S:
+                    swept = clock()
+                    for item in self._sweep(swept):
                         yield item
-                if inbox.entries:
+                if inbox.waiting:
                     inbox.bell.set()
                     await asyncio.sleep(0)
         except asyncio.CancelledError:
@@ -91,21 +89,20 @@ class Listener:
             await asyncio.sleep(SWEEP_S)
             self._inbox.bell.set()
 
+    def _mark_outage(self) -> None:
+        self._inbox.mark_break([*self._timelines, *self._inbox.backlog()])
+
     def _work(self, seconds: float) -> Iterator[Item]:
         inbox, health, clock = self._inbox, self._health, time.monotonic
-        if self.receiver.connections > self._connections:
-            self._connections = self.receiver.connections
-            for timeline in self._timelines.values():
-                timeline.broken = True
-        now = clock()
-        deadline = now + seconds
-        health.lag = now - inbox.entries[0][0] if inbox.entries else 0.0
-        if health.lag > OVERLOAD_LAG_S:
-            health.note_overload()
-            health.mention("lag", f"overloaded: analysis is {health.lag:.1f} s behind")
-        while inbox.entries and clock() < deadline:
-            yield from self._read(*inbox.take())
-        health.queued = len(inbox.entries)
+        deadline = clock() + seconds
+        while inbox.waiting and (now := clock()) < deadline:
+            arrived, topic, payload = inbox.take()
+            health.lag = now - arrived  # the publisher sheds by this, so only a late device's events
+            if health.lag > OVERLOAD_LAG_S:
+                health.note_overload()
+                health.mention("lag", f"overloaded: analysis is {health.lag:.1f} s behind")
+            yield from self._read(arrived, topic, payload)
+        health.queued = inbox.waiting
 
     def _read(self, arrived: float, topic: bytes, payload: bytes | None) -> list[Item]:
         timeline = self._timelines.get(topic)
@@ -163,10 +160,13 @@ class Listener:
 
     def _sweep(self, now: float) -> list[Item]:
         items: list[Item] = []
-        idle = []
+        idle, backlog = [], self._inbox.backlog()
+        if not backlog:
+            self._health.lag = 0.0
         for topic, timeline in self._timelines.items():
-            items += timeline.expire(now)
-            if now - timeline.heard > self._intake.idle_s:
+            moment = backlog.get(topic, now)  # our own delay is not the device's silence
+            items += timeline.expire(moment)
+            if moment - timeline.heard > self._intake.idle_s:
                 idle.append(topic)
         if self.receiver.subscribed.is_set():  # while the broker is away, nobody is known to be idle
             for topic in idle:
@@ -175,7 +175,7 @@ class Listener:
 
     def _finish(self) -> Iterator[Item]:
         yield from self._work(LAST_WORK_S)
-        if left := len(self._inbox.entries):
+        if left := self._inbox.waiting:
             self._health.report("refused", "stopped", "stopped with messages still waiting", left)
         for timeline in self._timelines.values():
             yield from timeline.finish()
