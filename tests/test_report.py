@@ -8,9 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from beatwire.devices.files import Recording, open_demo
+from beatwire.outputs.report.episodes import pick_episodes
 from beatwire.outputs.report.export import default_path, write_beats
 from beatwire.outputs.report.figures import Figures
-from beatwire.outputs.report.page import Page, pick_episodes
+from beatwire.outputs.report.page import Page
 from beatwire.outputs.report.shapes import find_shapes
 from beatwire.outputs.report.strips import draw_strip
 from beatwire.outputs.report.study import study_recording

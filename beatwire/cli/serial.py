@@ -1,6 +1,5 @@
 """`beatwire serial`."""
 
-from functools import partial
 from typing import Annotated
 
 import typer
@@ -34,5 +33,5 @@ def serial(
     session: SessionOptions,
 ) -> None:
     """Monitor an ECG board on a serial port."""
-    acquisition = partial(Acquisition, port, board=board, baud=baud, fs=fs, lead=lead, device=session.device)
+    acquisition = Acquisition(port, board=board, baud=baud, fs=fs, lead=lead, device=session.device)
     run_session(serial_source(acquisition), session, live=True)

@@ -8,7 +8,6 @@ import math
 import random
 import signal
 import threading
-from functools import partial
 
 import numpy as np
 import pytest
@@ -53,7 +52,7 @@ def collect(path, until, **options):
 
     async def read():
         items = []
-        stream = serial_source(partial(Acquisition, str(path), **options))
+        stream = serial_source(Acquisition(str(path), **options))
         async with asyncio.timeout(400), contextlib.aclosing(stream):
             async for item in stream:
                 items.append(item)

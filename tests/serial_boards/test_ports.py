@@ -37,7 +37,9 @@ def test_otherwise_the_ports_are_listed(monkeypatch):
 
 def test_a_board_is_followed_to_its_new_name_and_never_swapped_for_another(monkeypatch):
     plug(monkeypatch, ttyACM0="A")
-    socket = ports.Socket("/dev/ttyACM0")
+    with monkeypatch.context() as patch:
+        patch.setattr(os.path, "exists", lambda path: True)
+        socket = ports.Socket("/dev/ttyACM0")
     assert socket.find() == "/dev/ttyACM0"
     plug(monkeypatch, ttyACM0="B")
     assert socket.find() is None

@@ -45,6 +45,8 @@ class Socket:
     """Where a board is plugged in. It may come back under another name, such as ttyUSB1 for ttyUSB0."""
 
     def __init__(self, path: str) -> None:
+        if os.name == "posix" and not os.path.exists(path):
+            raise BeatwireError(_explain(path, FileNotFoundError(errno.ENOENT, path)))
         self.path = path
         real = os.path.realpath(path)
         self._usb = next((_identity(port) for port in comports() if port.device in (path, real)), None)

@@ -50,13 +50,14 @@ class Acquisition:
         self._intake = Intake(device or Path(self._socket.path).name, self._fs, lead)
         self._known = False
         self._stopping = threading.Event()
-        self._link = self._open(self._socket.path)
+        self._link: Link
 
     def stop(self) -> None:
         self._stopping.set()
 
     def run(self, emit: Callable[[Item], None]) -> None:
         """Block until `stop`, and then stop the board."""
+        self._link = self._open(self._socket.path)
         with contextlib.suppress(Stopped):
             while True:
                 with contextlib.closing(self._link):
@@ -133,10 +134,9 @@ class Acquisition:
         raise Stopped
 
 
-async def serial_source(acquisition: Callable[[], Acquisition]) -> Source:
+async def serial_source(board: Acquisition) -> Source:
     """The port opens only when the source is first read, so that no samples pile up before then."""
     loop = asyncio.get_running_loop()
-    board = await asyncio.to_thread(acquisition)
     queue: asyncio.Queue[Item | Exception] = asyncio.Queue()
     room = threading.Semaphore(BACKLOG)
 

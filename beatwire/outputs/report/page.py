@@ -9,6 +9,7 @@ import numpy as np
 from beatwire import __version__
 from beatwire.devices.files.recording import format_duration
 from beatwire.outputs.report import charts, strips
+from beatwire.outputs.report.episodes import group_episodes, pick_episodes
 from beatwire.outputs.report.figures import RATE_INTERVALS, Figures, Moment
 from beatwire.outputs.report.shapes import find_shapes
 from beatwire.outputs.report.study import Episode, Study
@@ -18,7 +19,6 @@ from beatwire.outputs.watch import (
     SEVERITY_MARKS,
     alert_evidence,
     alert_title,
-    alert_urgency,
 )
 from beatwire.stream.events import LABELS, TECHNICAL_KINDS
 
@@ -46,24 +46,6 @@ def _side_by_side(*parts: str) -> str:
 
 def _marked_title(episode: Episode) -> str:
     return f"{alert_title(episode.alert.kind)} {SEVERITY_MARKS[episode.alert.severity]}"
-
-
-def group_episodes(episodes: list[Episode]) -> list[list[Episode]]:
-    """By kind, the most urgent kind first, and in each kind the longest first."""
-    groups: dict[str, list[Episode]] = {}
-    for episode in sorted(episodes, key=lambda each: (-alert_urgency(each.alert), -each.duration)):
-        groups.setdefault(episode.alert.kind, []).append(episode)
-    return list(groups.values())
-
-
-def pick_episodes(episodes: list[Episode], most: int) -> list[Episode]:
-    """One of every kind, then the critical ones, then the kinds in turn; given in order of time."""
-    ranked = [
-        (rank > 0, episode.alert.severity != "critical", rank, order, episode)
-        for order, group in enumerate(group_episodes(episodes))
-        for rank, episode in enumerate(group)
-    ]
-    return sorted((entry[-1] for entry in sorted(ranked)[:most]), key=lambda each: each.alert.onset)
 
 
 class Page:
