@@ -33,6 +33,9 @@ class Scripted:
     def push(self, samples):
         return []
 
+    def skip(self, length, lead_off):
+        return episode("lead_off" if lead_off else "no_data", 0, length / FS)
+
     def flush(self):
         return self.events
 
@@ -88,6 +91,12 @@ def test_unseen_time_is_counted_once_and_enters_no_rate():
         figures = Figures(study)
     assert figures.analysable == pytest.approx(100 - 7.5 - 10 - 0.5)
     assert [moment.value for moment in (*figures.extremes, figures.longest_rr)] == [60, 60, 1]
+
+
+def test_a_recorded_lead_off_keeps_its_name():
+    recording = Recording("r", FS, "", "", 900, lambda *_: iter([np.zeros(900)]), lead_off=((0, 300),))
+    with study_recording(recording, Scripted([])) as study:
+        assert [(each.alert.kind, each.duration) for each in study.episodes] == [("lead_off", 3)]
 
 
 def test_runs_end_at_a_gap():

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.devices.files import Recording
+from beatwire.devices.replay import _items
 from beatwire.errors import BeatwireError
 from beatwire.stream.events import Alert, Beat, Event
-from beatwire.stream.feed import Samples
+from beatwire.stream.feed import Chunk, Gap, Samples
 
 if TYPE_CHECKING:
     from beatwire.monitor import Monitor
@@ -92,10 +93,15 @@ def study_recording(
 ) -> Iterator[Study]:
     """The signal waits in a temporary file: a day of it would fill memory, and a pipe cannot be reread."""
     fs, collector, length, level = recording.fs, _Collector(), 0, None
+    first, _ = recording.span(start_s, stop_s)
     holes: list[tuple[NDArray[np.int64], NDArray[np.int64]]] = []
     with tempfile.TemporaryFile() as spool:
         for piece in recording.pieces(start_s, stop_s):
-            collector.take(monitor.push(piece))
+            for item in _items(recording, recording.name, first + length, piece):
+                if isinstance(item, Gap):
+                    collector.take(monitor.skip(item.length, lead_off=item.lead_off))
+                elif isinstance(item, Chunk):
+                    collector.take(monitor.push(item.samples))
             known = np.isfinite(piece)
             if not known.all():
                 seconds = ((length + np.flatnonzero(~known)) / fs).astype(np.int64)
@@ -114,5 +120,4 @@ def study_recording(
             missing[seconds] += counts / fs
         episodes = [*collector.episodes, *(Episode(alert, length / fs) for alert in collector.open.values())]
         episodes.sort(key=lambda episode: episode.alert.onset)
-        first, _ = recording.span(start_s, stop_s)
         yield Study(recording, first, length, np.concatenate(collector.beats), episodes, missing, spool)
