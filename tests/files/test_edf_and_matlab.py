@@ -5,7 +5,7 @@ import logging
 import edfio
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
@@ -78,6 +78,7 @@ def test_a_slow_channel_is_refused(tmp_path):
     place=st.sampled_from([184, 192, 236, 244, 248, 256, 272, *range(544, 664, 8), 904, 912, 920]),
     word=st.sampled_from([b"", b"0", b"-1", b"nan", b"1e308", b"99999999", b"EDF+D", b"\xb5V", b"0,5"]),
 )
+@example(place=920, word=b"-1")
 def test_any_edf_header_is_read_or_refused(tmp_path_factory, place, word):
     path = write_edf(tmp_path_factory.getbasetemp() / "any.edf")
     content = path.read_bytes()

@@ -122,7 +122,8 @@ def test_monitoring_goes_on_when_the_disk_is_full(tmp_path):
     def limit_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 
-    expected = parse_events(run_beatwire("demo", "--jsonl").stdout)
+    events = monitor(replay_recording(open_demo(), speed=math.inf))["demo"]
+    expected = [{**event.to_dict(), "device": "demo"} for event in events]
     result = run_beatwire("demo", "--jsonl", "--record", tmp_path, preexec_fn=limit_files)
     assert (result.returncode, parse_events(result.stdout)) == (0, expected)
     assert "the disk is full" in result.stderr

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from beatwire import BeatwireError
+from beatwire import BeatwireError, Monitor
 from beatwire.devices import replay
 from beatwire.devices.files import open_demo
 from beatwire.devices.replay import parse_speed, replay_recording
@@ -72,8 +72,11 @@ def test_speeds():
             parse_speed(text)
 
 
-def test_the_demo_runs_unattended_credits_its_data_and_ends_with_a_summary():
-    result = run_beatwire("demo")
+def test_the_demo_starts_light_credits_its_data_and_ends_with_a_summary():
+    result = run_beatwire("demo", env={"PYTHONPROFILEIMPORTTIME": 1})
+    loaded = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+    assert "beatwire.devices.files.wfdb_record" in loaded
+    assert not loaded & {"wfdb", "pandas", "sklearn", "scipy.signal", "matplotlib", "edfio"}
     assert result.returncode == 0
     assert "MIT-BIH" in result.stderr
     assert "no evidence of accuracy" in result.stderr
@@ -91,10 +94,8 @@ def test_record_221_by_its_short_name(data):
     assert sum(beat["label"] == "V" for beat in beats) == pytest.approx(396, abs=20)
 
 
-def test_a_live_pipe_gives_beats_before_it_ends_and_then_reports_its_silence(tmp_path):
+def test_a_live_pipe_gives_beats_before_it_ends_and_then_reports_its_silence():
     text = exports.plain().text
-    (tmp_path / "saved.csv").write_text(text, encoding="utf-8")
-    saved = run_beatwire("replay", tmp_path / "saved.csv", "--speed", "max", "--jsonl", "--device", "stdin")
     options = {"stdin": subprocess.PIPE, "encoding": "utf-8"}
     with start_beatwire("replay", "-", "--speed", "max", "--jsonl", **options) as process:
         process.stdin.write(text)
@@ -105,7 +106,8 @@ def test_a_live_pipe_gives_beats_before_it_ends_and_then_reports_its_silence(tmp
         assert "Traceback" not in process.stderr.read()
     beats = parse_events(early, "beat")
     assert len(beats) >= 15
-    assert beats == parse_events(saved.stdout, "beat")[: len(beats)]
+    expected = [event for event in Monitor(360).push(ecg()) if event.type == "beat"]
+    assert beats == [{**beat.to_dict(), "device": "stdin"} for beat in expected[: len(beats)]]
 
 
 def _line_unless(process, word):
@@ -140,10 +142,3 @@ def test_bad_input_gets_one_line_and_a_failure(tmp_path, arguments, message):
     assert "Traceback" not in result.stderr
     assert result.stderr.splitlines()[-1].startswith("beatwire: error: ")
     assert message in result.stderr.splitlines()[-1]
-
-
-def test_a_wfdb_replay_loads_no_heavy_library():
-    result = run_beatwire("demo", "--jsonl", env={"PYTHONPROFILEIMPORTTIME": 1})
-    loaded = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
-    assert "beatwire.devices.files.wfdb_record" in loaded
-    assert not loaded & {"wfdb", "pandas", "sklearn", "scipy.signal", "matplotlib", "edfio"}

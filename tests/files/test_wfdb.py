@@ -132,6 +132,7 @@ def test_a_truncated_file_gives_what_it_holds_and_a_warning(tmp_path, caplog):
         ("rec.hea", "rec 0 360\n", "holds no signal"),
         ("rec.hea", "rec 2 360\nrec.dat 16\n", "announces 2 signals but describes 1"),
         ("rec.hea", "rec 1 360\n\nrec.dat sixteen\n", "line 3 of"),
+        ("rec.hea", "rec 1 360\nrec.dat 16 1e-320\n", "line 2 of"),
         ("rec.hea", "rec 1 360\nrec.dat 17\n", "format 17"),
         ("rec.hea", "rec 1 360\nrec.dat 516\n", "FLAC signal file .* damaged"),
         ("rec.hea", "rec 1 360\n../rec.dat 16\n", "outside its folder"),

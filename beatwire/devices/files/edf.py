@@ -76,6 +76,8 @@ def _load(path: Path) -> tuple[Any, bytes]:
             header = file.read(256)
             header += file.read(256 * max(int(header[252:256]), 0))
         announced = int(header[236:244])
+        if min(_samples_per_record(header)) < 1:
+            raise ValueError
         edf = _read(path, header)
         if int(header[184:192]) != len(header) or not 0 <= edf.duration < math.inf:
             raise ValueError
@@ -95,12 +97,18 @@ def _load(path: Path) -> tuple[Any, bytes]:
     return edf, header
 
 
+def _samples_per_record(header: bytes) -> list[int]:
+    """Of every channel, the annotations among them."""
+    count = len(header) // 256 - 1
+    return [int(header[256 + 216 * count + 8 * index :][:8]) for index in range(count)]
+
+
 def _read_onsets(path: Path, header: bytes, records: int) -> list[float]:
     """When each data record of an interrupted recording begins, which edfio does not tell."""
     count = len(header) // 256 - 1
     labels = [header[256 + 16 * index :][:16].strip() for index in range(count)]
     width = 3 if header[0] == 0xFF else 2
-    sizes = [width * int(header[256 + 216 * count + 8 * index :][:8]) for index in range(count)]
+    sizes = [width * samples for samples in _samples_per_record(header)]
     channel = next((index for index, label in enumerate(labels) if label[1:] == b"DF Annotations"), None)
     onsets = []
     with path.open("rb", buffering=0) as file:

@@ -1,5 +1,6 @@
 """WFDB header files. The `wfdb` package reads them too, but importing it takes seconds."""
 
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -84,13 +85,16 @@ def _parse_signal(line: str, position: int) -> Signal:
     storage, scale = _STORAGE.fullmatch(storage_text), _SCALE.fullmatch(scale_text or "0")
     if not storage or not scale or _count(storage[2] or "1") > 1 << 20:
         raise ValueError(line)
+    gain = float(scale[1]) or 200.0  # zero means uncalibrated, for which WFDB assumes 200
+    if not 1e-290 < abs(gain) < math.inf:
+        raise ValueError(line)
     return Signal(
         file=file,
         format=int(storage[1]),
         per_frame=int(storage[2] or 1) or 1,
         skew=_count(storage[3] or "0"),
         offset=_count(storage[4] or "0"),
-        gain=float(scale[1]) or 200.0,  # zero means uncalibrated, for which WFDB assumes 200
+        gain=gain,
         baseline=_level(scale[2] or zero),
         unit=scale[3] or "mV",
         initial=_level(initial or zero),

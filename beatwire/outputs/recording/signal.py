@@ -19,6 +19,7 @@ from beatwire.stream.feed import Samples
 SAMPLE_BYTES = 4
 MISSING = -(2**31)
 FULL_SCALE = 2**31 - 1
+LARGEST = 1e200  # anything beyond is no measurement, and is stored as missing, like infinity
 HEADROOM = 100  # how far the signal may grow before it needs a new gain
 MIN_LEVELS = 1e4  # how far it may shrink: its peak must span this many steps
 LONG_GAP_S = 600.0  # longer gaps take no room on disk
@@ -71,8 +72,8 @@ class SignalFile(GrowingFile):
             self._comments += "# the start time is UTC\n"
 
     def add(self, samples: Samples) -> None:
-        present = np.isfinite(samples)
-        values = samples[present]
+        samples = np.where(np.abs(samples) < LARGEST, samples, np.nan)
+        values = samples[np.isfinite(samples)]
         segment = self._segment_for(values)
         with np.errstate(over="ignore"):
             levels = np.rint(samples * segment.gain)
