@@ -64,7 +64,7 @@ async def _play(recording: Recording, start: int, stop: int | None, device: str,
                 sent += len(samples)
                 # Each chunk is due at a time counted from the start, so that delays never add up.
                 await asyncio.sleep(max(began + sent / fs / speed - clock(), 0))
-                for item in _items(recording, device, start + sent - len(samples), samples):
+                for item in split_lead_off(recording, device, start + sent - len(samples), samples):
                     yield item
     if not sent:
         raise BeatwireError(f"{recording.name} holds no samples in the span asked for")
@@ -73,7 +73,7 @@ async def _play(recording: Recording, start: int, stop: int | None, device: str,
         log.warning("%s is %s throughout, so it shows no beats; try another --lead", recording.lead, state)
 
 
-def _items(recording: Recording, device: str, start: int, samples: Samples) -> Iterator[Item]:
+def split_lead_off(recording: Recording, device: str, start: int, samples: Samples) -> Iterator[Item]:
     """The samples from index `start`, with the spans that had a lead off given as the device gave them."""
     done = 0
     spans = recording.lead_off

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.devices.files import Recording
-from beatwire.devices.replay import _items
+from beatwire.devices.replay import split_lead_off
 from beatwire.errors import BeatwireError
 from beatwire.stream.events import Alert, Beat, Event
 from beatwire.stream.feed import Chunk, Gap, Samples
@@ -97,7 +97,7 @@ def study_recording(
     holes: list[tuple[NDArray[np.int64], NDArray[np.int64]]] = []
     with tempfile.TemporaryFile() as spool:
         for piece in recording.pieces(start_s, stop_s):
-            for item in _items(recording, recording.name, first + length, piece):
+            for item in split_lead_off(recording, recording.name, first + length, piece):
                 if isinstance(item, Gap):
                     collector.take(monitor.skip(item.length, lead_off=item.lead_off))
                 elif isinstance(item, Chunk):
