@@ -15,7 +15,7 @@ PICTURES = (".png", ".svg", ".pdf")
 
 def reproduce(
     method: Annotated[
-        str | None, typer.Argument(help=f"One of {', '.join(METHODS)}. Without it, all: a few minutes.")
+        str | None, typer.Argument(help=f"One of {', '.join(METHODS)}. Without it, all, which takes minutes.")
     ] = None,
     seeds: Annotated[int, typer.Option(min=1, metavar="N", help="Draws, where a paper uses few beats.")] = 10,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
@@ -33,9 +33,10 @@ def reproduce(
     from rich.console import Console
 
     from beatwire.evaluation.databases import database_folder
+    from beatwire.evaluation.reproduce.results import Result
 
     database_folder("mitdb")
-    results = []
+    results: list[Result] = []
     with Console(stderr=True).status("loading") as status:
         from beatwire.evaluation.reproduce import display
         from beatwire.evaluation.reproduce.methods import rerun

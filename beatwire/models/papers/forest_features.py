@@ -118,7 +118,7 @@ def _trough_and_edge(segment: Samples, top: int, step: int) -> tuple[int, int]:
 @numba.njit(cache=True)
 def _key_points(segment: Samples) -> Samples:
     """Appendix B: the values of DURATIONS and AMPLITUDES. A wave that is absent has height 0."""
-    top = R_AT - QRS_REACH + np.abs(segment[R_AT - QRS_REACH : R_AT + QRS_REACH + 1]).argmax()
+    top = R_AT - QRS_REACH + int(np.abs(segment[R_AT - QRS_REACH : R_AT + QRS_REACH + 1]).argmax())
     r = top
     if segment[top] < 0:  # an S wave, which may have a small R before it
         r = _turn(segment, top, -1, top - QRS_REACH)

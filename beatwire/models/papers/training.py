@@ -76,7 +76,7 @@ def sample_beats(
         usable = np.concatenate([ends_of_runs(record, code, run) for code in classes])
         for index in random.permutation(usable)[: SHIPPED_BEATS // len(numbers)]:
             rows.append(describe(beats[index]))
-            targets.append(classes.index(record.symbols[index]))
+            targets.append(classes.index(str(record.symbols[index])))
             patients.append(number)
     return np.array(rows), np.array(targets), np.array(patients)
 
