@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import secrets
+import socket
 from collections.abc import Iterator
 from typing import Any
 from unittest import mock
@@ -38,6 +39,7 @@ def ray_cluster(address: str | None, workers: int) -> Iterator[None]:
             if address is None:
                 _start_local(ray, workers)
             else:
+                _knock(address)
                 ray.init(address=address, **QUIET)
         except Exception as error:  # Ray raises the base class too
             cause = (str(error).strip().splitlines() or [type(error).__name__])[0]
@@ -49,6 +51,13 @@ def ray_cluster(address: str | None, workers: int) -> Iterator[None]:
         yield
     finally:
         ray.shutdown()
+
+
+def _knock(address: str) -> None:
+    """Ray would go on dialling a wrong address for minutes."""
+    host, _, port = address.rpartition(":")
+    if port.isdigit() and "://" not in host:
+        socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
 
 
 def _start_local(ray: Any, workers: int) -> None:
