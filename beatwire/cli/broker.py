@@ -24,7 +24,7 @@ def broker(
 
 
 async def _serve(port: int) -> None:
-    from amqtt.broker import Broker
+    from beatwire.mqtt.embedded import EmbeddedBroker
 
     for name in ("amqtt", "transitions", "asyncio"):  # they log a traceback for any client that vanishes
         logging.getLogger(name).setLevel(logging.CRITICAL)
@@ -36,12 +36,7 @@ async def _serve(port: int) -> None:
             f"cannot use port {port} ({error.strerror.split(' (')[0] if error.strerror else error}); "
             "if a broker is already there, use that one, or else choose another with --port"
         ) from None
-    server = Broker(
-        {
-            "listeners": {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{port}"}},
-            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
-        }
-    )
+    server = EmbeddedBroker(LOOPBACK, port)
     await server.start()
     log.info("broker at mqtt://%s:%d, with no login; Ctrl-C stops it", LOOPBACK, port)
     try:

@@ -1,6 +1,7 @@
 """`listen`, `subscribe`, `broker` and `--publish`, run as a user runs them."""
 
 import asyncio
+import contextlib
 import json
 import math
 import re
@@ -15,7 +16,7 @@ from beatwire.devices.files import open_demo, open_recording
 from beatwire.devices.mqtt.simulator import simulate_devices
 from beatwire.mqtt.packets import MAX_PAYLOAD
 from tests.helpers import run_beatwire
-from tests.mosquitto import find_program, wait_until
+from tests.mosquitto import Watcher, find_program, wait_until
 
 
 def native(ecg, second):
@@ -206,4 +207,10 @@ def test_the_embedded_broker_carries_the_whole_tour(start):
     published = listener.events("beat", device="sim-2")
     wait_until(lambda: len(subscriber.events("beat")) >= len(published) > 400)
     assert subscriber.events("beat") == published
+
+    # The statuses are now retained, and another client has asked for them. This one has not.
+    with contextlib.closing(Watcher(int(port), "beatwire/+/beat")) as newcomer:
+        newcomer.publish("beatwire/Zoë-1.0/beat", {})
+        newcomer.wait_for("beat")
+        assert len(newcomer.messages) == 1
     broker.stop(signal.SIGINT)

@@ -1,6 +1,6 @@
 """Published events, read back as lines for a person."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import orjson
@@ -96,6 +96,5 @@ def _describe_alert(event: Fields) -> str:
     if "timestamp" not in event:
         return describe_alert(alert)
     # The line starts with the time of day, so give the onset in the same terms.
-    moment = datetime.fromisoformat(event["timestamp"]).astimezone()
-    of_day = moment.hour * 3600 + moment.minute * 60 + moment.second + moment.microsecond / 1e6
-    return describe_alert(alert._replace(onset=(of_day - (alert.time - alert.onset)) % 86400))
+    onset = datetime.fromisoformat(event["timestamp"]) - timedelta(seconds=alert.time - alert.onset)
+    return describe_alert(alert).replace(clock(alert.onset), f"{onset.astimezone():%H:%M:%S}")
