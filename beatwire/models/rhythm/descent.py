@@ -11,7 +11,7 @@ from beatwire.stream.findings import Trace
 from beatwire.stream.rhythm.networks import Layers, Network
 
 Weights = list[Trace]  # for each layer, a matrix and then its biases
-Batch = tuple[Trace, NDArray[Any]]  # inputs, and their truth
+Batch = tuple[Trace, NDArray[Any]]  # inputs, and a column of truth for each output in use; NaN is unknown
 
 STEP = 0.01
 DOUBT = 0.01  # in every label, which keeps the log odds bounded
@@ -29,7 +29,7 @@ def forward(layers: Layers, weights: Weights, inputs: Trace) -> tuple[Trace, lis
         fed = patches[-1] @ weights[2 * layer] + weights[2 * layer + 1]
         outputs.append(fed if last else np.maximum(fed, 0, out=fed))
         depth = channels
-    return fed[:, 0].reshape(rows, -1).mean(axis=1), patches, outputs
+    return fed.reshape(rows, -1, depth).mean(axis=1), patches, outputs
 
 
 def gradients(layers: Layers, weights: Weights, batch: Batch) -> Weights:
@@ -37,9 +37,10 @@ def gradients(layers: Layers, weights: Weights, batch: Batch) -> Weights:
     inputs, truth = batch
     odds, patches, outputs = forward(layers, weights, inputs)
     rows = len(inputs)
-    miss = 0.5 * (1 + np.tanh(odds / 2)) - np.clip(truth, DOUBT, 1 - DOUBT)
+    asked = truth.shape[1]
+    miss = np.nan_to_num(0.5 * (1 + np.tanh(odds[:, :asked] / 2)) - np.clip(truth, DOUBT, 1 - DOUBT))
     error = np.zeros_like(outputs[-1])
-    error[:, 0] = np.repeat(miss, len(error) // rows) / len(error)
+    error[:, :asked] = np.repeat(miss, len(error) // rows, axis=0) / len(error)
     found: Weights = []
     for layer in reversed(range(len(layers))):
         found += [np.ones(len(error), np.float32) @ error, patches[layer].T @ error]
@@ -65,7 +66,7 @@ def descend(
         matrix = random.normal(0, np.sqrt(2 / (width * depth)), (width * depth, channels))
         weights += [matrix.astype(np.float32), np.zeros(channels, np.float32)]
         depth = channels
-    weights[-2] *= np.eye(1, depth, dtype=np.float32) / 4  # only the first output is read
+    weights[-2] /= 4
     means, squares = [0 * w for w in weights], [0 * w for w in weights]
     for done in range(steps):
         step = STEP * min(1, (done + 1) / 100) * (1 - done / steps)

@@ -10,19 +10,25 @@ from numpy.typing import NDArray
 
 from beatwire.evaluation.rhythm import within
 from beatwire.models.rhythm.descent import Batch, Weights, descend, forward, quantise
-from beatwire.models.rhythm.lessons import Lesson
+from beatwire.models.rhythm.lessons import Lesson, Rows
 from beatwire.stream.findings import RATE, Trace
 from beatwire.stream.rhythm.atrial import ATRIAL_LAYERS, TIMING_LAYERS
+from beatwire.stream.rhythm.departures import RUN_LAYERS
 from beatwire.stream.rhythm.fibrillation import THINNING, WAVE_LAYERS, WINDOW, is_restless, normalise_wave
 from beatwire.stream.rhythm.networks import Layers, Network
 
-# The share of each source in what is drawn: by database, and by whether the rhythm is present.
+# The share of each source in what is drawn. A database stands for its rows without the rhythm;
+# those with it are pooled as "present", or go by their database and a plus sign.
 WAVE_SHARES = {"cudb": 0.32, "vfdb": 0.14, "mitdb": 0.05, "svdb": 0.04, "nsrdb": 0.005, "nstdb": 0.02,
-               "noise": 0.03, "cinc2015": 0.16, "cinc2017": 0.04, "present": 0.27}  # fmt: skip
+               "noise": 0.03, "cinc2015": 0.16, "cinc2017": 0.04, "cudb+": 0.25, "vfdb+": 0.08,
+               "mitdb+": 0.005}  # fmt: skip
 AF_SHARES = {"afdb": 0.2, "mitdb": 0.12, "svdb": 0.2, "nsrdb": 0.02, "nstdb": 0.02, "cinc2017": 0.25,
              "present": 0.3}  # fmt: skip
-WAVE_STEPS, AF_STEPS = 5000, 3000
-SLOWEST_VF_HZ = 2.5  # slower waves inside a marked episode are chest compressions or an agonal rhythm
+RUN_SHARES = {"cinc2015": 0.36, "cinc2017": 0.1, "mitdb": 0.14, "svdb": 0.12, "nstdb": 0.08, "nsrdb": 0.02,
+              "cinc2015+": 0.2, "cudb+": 0.05, "vfdb+": 0.04, "mitdb+": 0.05, "svdb+": 0.01}  # fmt: skip
+WAVE_STEPS, ROW_STEPS = 7000, 2000
+NOISY = ("noise", "cinc2015")
+SLOWEST_VF_HZ = 2.9  # 175 a minute
 TAPS = np.arange(-WINDOW // 2, WINDOW // 2) * THINNING
 
 
@@ -33,7 +39,8 @@ def chances(groups: Sequence[tuple[str, NDArray[Any]]], shares: dict[str, float]
     for (source, _), weights in zip(groups, damped, strict=True):
         totals[source] += weights.sum()
     scaled = [
-        w * shares[source] / max(totals[source], 1e-9) for (source, _), w in zip(groups, damped, strict=True)
+        w * shares.get(source, 0) / max(totals[source], 1e-9)
+        for (source, _), w in zip(groups, damped, strict=True)
     ]
     cumulative = np.cumsum(np.concatenate(scaled))
     return cumulative / cumulative[-1]  # type: ignore[no-any-return]
@@ -54,9 +61,23 @@ def _normalise_waves(waves: Trace) -> Trace:
     return waves
 
 
-def _mean_frequency(waves: Trace) -> Trace:
-    turn = np.diff(waves).std(axis=1) / (waves.std(axis=1) + 1e-12)
-    return turn * RATE / THINNING / (2 * np.pi)  # type: ignore[no-any-return]
+def _wave_answers(
+    lesson: Lesson, ends: NDArray[np.int64], joined: Trace, middles: NDArray[np.int64]
+) -> Trace:
+    """For the window that ends at each of these seconds: has VF begun, and does it go on?"""
+    vf = within(ends, [(start + 3, stop) for start, stop in lesson.vf])
+    vt = within(ends, [(start, stop + 4) for start, stop in lesson.unclear]) & ~vf
+    slow = np.zeros(len(ends), dtype=bool)
+    power = np.abs(np.fft.rfft(np.diff(joined[middles[vf | vt, None] + TAPS]), WINDOW)) ** 2
+    hertz = np.fft.rfftfreq(WINDOW, THINNING / RATE)
+    slow[vf | vt] = hertz[np.argmax(power / (hertz**2 + 4), axis=1)] < SLOWEST_VF_HZ
+    answers = np.column_stack([vf, vf]).astype(np.float32)
+    # Slow waves inside a marked episode are chest compressions, or an agonal rhythm.
+    answers[(vf & slow) | within(ends, [(stop, stop + 4) for _, stop in lesson.vf]), 0] = np.nan
+    answers[:, 1] = np.nan if lesson.database in NOISY else answers[:, 1]
+    edges = [edge for start, stop in lesson.vf for edge in ((start - 1, start + 3), (stop, stop + 2))]
+    answers[(vt & ~slow) | within(ends, edges)] = np.nan
+    return answers
 
 
 def fit_wave(lessons: Sequence[Lesson], noises: Sequence[Lesson], random: np.random.Generator) -> Network:
@@ -68,22 +89,27 @@ def fit_wave(lessons: Sequence[Lesson], noises: Sequence[Lesson], random: np.ran
     offset = 0
     for lesson in lessons:
         ends = np.arange(5, len(lesson.trace) // RATE - 1)
-        edges = [(edge - 1, edge + 4) for span in lesson.vf for edge in span]
-        clear = ~within(ends, edges + [(start, stop + 4) for start, stop in lesson.unclear])
-        vf, restless = within(ends, lesson.vf), _restless_at(lesson.trace, ends * RATE)
         middles = offset + (ends - 2) * RATE
-        clear[vf] &= _mean_frequency(joined[middles[vf, None] + TAPS]) > SLOWEST_VF_HZ
+        answers = _wave_answers(lesson, ends, joined, middles)
         # The network also judges when an episode is over, so it must know quiet rhythms too.
-        for source, chosen, when_quiet in ((lesson.database, clear & ~vf, 0.1), ("present", clear & vf, 0.5)):
-            groups.append((source, np.where(restless[chosen], 1.0, when_quiet)))
+        weights = np.where(
+            _restless_at(lesson.trace, ends * RATE), 1.0, np.where(answers[:, 1] == 1, 0.7, 0.1)
+        )
+        weights[within(ends, [(stop + 2, stop + 10) for _, stop in lesson.vf])] = 3.0
+        present = (answers == 1).any(axis=1)
+        for source, chosen in (
+            (lesson.database, (answers == 0).any(axis=1)),
+            (f"{lesson.database}+", present),
+        ):
+            groups.append((source, weights[chosen]))
             centres.append(middles[chosen])
-            truths.append(vf[chosen])
+            truths.append(answers[chosen])
         offset += len(lesson.trace)
     cumulative, centre, truth = chances(groups, WAVE_SHARES), np.concatenate(centres), np.concatenate(truths)
 
     def draw(size: int = 64) -> Batch:
         picks = np.searchsorted(cumulative, random.random(size))
-        speed = np.exp(random.uniform(np.where(truth[picks], -0.15, -0.3), 0.22))
+        speed = np.exp(random.uniform(np.where(truth[picks, 1] == 1, -0.15, -0.3), 0.22))
         places = (centre[picks] + random.uniform(-RATE / 2, RATE / 2, size))[:, None] + speed[:, None] * TAPS
         waves = joined[places.astype(np.int64)]
         noise = joined[random.integers(offset + 3 * RATE, len(joined) - 3 * RATE, (size, 1)) + TAPS]
@@ -94,23 +120,24 @@ def fit_wave(lessons: Sequence[Lesson], noises: Sequence[Lesson], random: np.ran
 
 
 def _fit_rows(
-    layers: Layers, lessons: Sequence[Lesson], tables: Sequence[Trace], random: np.random.Generator
+    layers: Layers, tables: Sequence[tuple[str, Rows]], shares: dict[str, float], random: np.random.Generator
 ) -> Weights:
     groups, rows, truths = [], [], []
-    for lesson, table in zip(lessons, tables, strict=True):
-        for source, chosen in ((lesson.database, ~lesson.af), ("present", lesson.af)):
-            groups.append((source, np.ones(chosen.sum())))
+    for database, (table, present) in tables:
+        source = "present" if "present" in shares else f"{database}+"
+        for name, chosen in ((database, ~present), (source, present)):
+            groups.append((name, np.ones(chosen.sum())))
             rows.append(table[chosen])
-            truths.append(lesson.af[chosen])
-    cumulative, inputs, truth = chances(groups, AF_SHARES), np.concatenate(rows), np.concatenate(truths)
+            truths.append(present[chosen, None])
+    cumulative, inputs, truth = chances(groups, shares), np.concatenate(rows), np.concatenate(truths)
     centre, spread = inputs.mean(axis=0), inputs.std(axis=0) + np.float32(0.05)
 
     def draw(size: int = 256) -> Batch:
         picks = np.searchsorted(cumulative, random.random(size))
-        jitter = 0.15 * random.standard_normal((size, len(centre)), dtype=np.float32)
+        jitter = 0.2 * random.standard_normal((size, len(centre)), dtype=np.float32)
         return (inputs[picks] - centre) / spread + jitter, truth[picks]
 
-    weights = descend(layers, draw, AF_STEPS, 0.1, random)
+    weights = descend(layers, draw, ROW_STEPS, 0.15, random)
     weights[0] /= spread[:, None]
     weights[1] -= centre @ weights[0]
     return weights
@@ -118,16 +145,26 @@ def _fit_rows(
 
 def fit_atrial(lessons: Sequence[Lesson], random: np.random.Generator) -> dict[str, Network]:
     """Timing comes first, since afdb adds many patients to it. Its verdict then joins the P wave's."""
-    timed = [lesson for lesson in lessons if len(lesson.timing)]
-    timing = _fit_rows(TIMING_LAYERS, timed, [lesson.timing for lesson in timed], random)
-    heard = [lesson for lesson in lessons if len(lesson.atrial)]
-    tables = [lesson.atrial.copy() for lesson in heard]
-    for lesson, table in zip(heard, tables, strict=True):
-        table[:, -1] = np.maximum(forward(TIMING_LAYERS, timing, lesson.timing)[0] / 8, -1)
-    atrial = _fit_rows(ATRIAL_LAYERS, heard, tables, random)
+    timed = [(lesson.database, lesson.timing) for lesson in lessons if lesson.timing]
+    timing = _fit_rows(TIMING_LAYERS, timed, AF_SHARES, random)
+    heard = []
+    for lesson in lessons:
+        if lesson.timing and lesson.atrial:
+            table = lesson.atrial.features.copy()
+            table[:, -1] = np.maximum(forward(TIMING_LAYERS, timing, lesson.timing.features)[0][:, 0] / 8, -1)
+            heard.append((lesson.database, Rows(table, lesson.atrial.present)))
+    atrial = _fit_rows(ATRIAL_LAYERS, heard, AF_SHARES, random)
     return {"timing": quantise(TIMING_LAYERS, timing), "atrial": quantise(ATRIAL_LAYERS, atrial)}
 
 
+def fit_run(lessons: Sequence[Lesson], random: np.random.Generator) -> Network:
+    tables = [(lesson.database, lesson.runs) for lesson in lessons if lesson.runs]
+    return quantise(RUN_LAYERS, _fit_rows(RUN_LAYERS, tables, RUN_SHARES, random))
+
+
 def fit_networks(lessons: Sequence[Lesson], noises: Sequence[Lesson], seed: int) -> dict[str, Network]:
-    wave = fit_wave(lessons, noises, np.random.default_rng(seed))
-    return {"wave": wave, **fit_atrial(lessons, np.random.default_rng(seed))}
+    return {
+        "wave": fit_wave(lessons, noises, np.random.default_rng(seed)),
+        "run": fit_run(lessons, np.random.default_rng(seed)),
+        **fit_atrial(lessons, np.random.default_rng(seed)),
+    }

@@ -1,9 +1,10 @@
 """Plays the databases through the live pipeline, and keeps what the networks will see there."""
 
 import zlib
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,19 +14,20 @@ from beatwire.evaluation.rhythm import Case, fibrillation_spans, load_cases, rhy
 from beatwire.monitor import Monitor
 from beatwire.stream.feed import Samples
 from beatwire.stream.findings import RATE, WRAP, Trace
-from beatwire.stream.rhythm.atrial import ATRIALS, FEWEST, STEADY, TIMING, TIMINGS, time_interval
+from beatwire.stream.rhythm.atrial import FEWEST, STEADY, TIMING, time_interval
 
 ECG_DATABASES = ("cudb", "vfdb", "mitdb", "svdb", "nsrdb", "nstdb", "cinc2015", "cinc2017")
 TWO_LEADS = ("vfdb", "mitdb", "svdb")
 AF_LABELLED = ("mitdb", "svdb", "nsrdb", "nstdb", "cinc2017")
 NOISES = ("bw", "em", "ma")
-PIECE_S = 2.0
+PIECE_S = 1.5
 AF_LAG_S = 6.0  # the running means describe the rhythm of about this long ago
 FOLDS = 5
 
 
-def no_rows(width: int) -> Trace:
-    return np.zeros((0, width), dtype=np.float32)
+class Rows(NamedTuple):
+    features: Trace
+    present: NDArray[np.bool_]  # the rhythm
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,9 @@ class Lesson:
     trace: Trace = field(default_factory=lambda: np.zeros(0, dtype=np.float32))
     vf: list[Span] = field(default_factory=list)
     unclear: list[Span] = field(default_factory=list)  # VT, which is neither VF nor safely not
-    timing: Trace = field(default_factory=lambda: no_rows(TIMINGS))
-    atrial: Trace = field(default_factory=lambda: no_rows(ATRIALS))
-    af: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, dtype=bool))  # for each of those rows
+    timing: Rows | None = None
+    atrial: Rows | None = None
+    runs: Rows | None = None
 
     @property
     def database(self) -> str:
@@ -51,15 +53,48 @@ def fold_of(name: str) -> int:
     return zlib.crc32(patient.replace("mitdb/202", "mitdb/201").encode()) % FOLDS
 
 
+def _known_rows(features: Sequence[Trace] | Trace, truth: Samples) -> Rows | None:
+    known = ~np.isnan(truth)
+    return Rows(np.array(features)[known], truth[known] == 1) if known.any() else None
+
+
+def _af_truth(case: Case, times: Samples) -> Samples:
+    record = case.record
+    af = within(times, rhythm_spans(record, "(AFIB")) | (case.verdict == "A")
+    unknown = within(times, rhythm_spans(record, "(AFL")) | (record.name.split("/")[0] not in AF_LABELLED)
+    return np.where(unknown, np.nan, af)
+
+
+def _is_true_run(case: Case) -> bool:
+    return case.verdict.startswith("Ventricular") and case.verdict.endswith("true")
+
+
+def _run_truth(case: Case, stretches: Samples) -> Samples:
+    """For each stretch: 1 if it holds a ventricular run, 0 if it does not, NaN if the labels cannot say."""
+    record = case.record
+    if _is_true_run(case):  # the run that set off the alarm ends the record
+        return np.where(stretches[:, 1] > record.duration - 7, 1.0, np.nan)
+    marked = within(stretches.mean(axis=1), fibrillation_spans(record) + rhythm_spans(record, "(VT"))
+    if record.name.startswith(("cudb", "vfdb")):  # their beats have no classes
+        return np.where(marked, 1.0, np.nan)
+    bounds = np.searchsorted(record.times, stretches)
+    wide = np.diff(np.cumsum([0, *np.isin(record.labels, ("V", "F"))])[bounds])[:, 0]
+    fast = wide / np.diff(stretches)[:, 0] > 1.6
+    in_flutter = within(stretches.mean(axis=1), record.flutter)
+    run = in_flutter | ((wide >= 5) & (wide > 0.8 * np.diff(bounds)[:, 0]) & fast)
+    return np.where(run, 1.0, np.where(marked & (wide > 3), np.nan, 0.0))
+
+
 def listen(case: Case) -> Lesson:
     record = case.record
     monitor = Monitor(record.fs)
     state = monitor.states[0]
     rhythm, signal, ring = state["rhythm"], state["signal"], state["trace"]
-    atrial, timing = rhythm["atrial"], rhythm["atrial"]["timing"]
+    atrial, timing, departure = rhythm["atrial"], rhythm["atrial"]["timing"], rhythm["departure"]
     for rule in ("atrial", "fibrillation"):  # the networks to be replaced get no say
         rhythm[rule]["suspicion"]["to_start"] = np.inf
-    pieces, times, rows = [], [], []
+    pieces, times, timings, atrials = [], [], [], []
+    runs: dict[Span, Trace] = {}
     done, size = 0, round(PIECE_S * record.fs)
     for start in range(0, len(record.signal), size):
         monitor.push(record.signal[start : start + size])
@@ -68,18 +103,22 @@ def listen(case: Case) -> Lesson:
         fresh = atrial["last_usable"] > done / RATE - 1
         if fresh and timing["count"] >= FEWEST and timing["features"][0] > STEADY:
             times.append(count / RATE - AF_LAG_S)
-            rows.append(np.concatenate([timing["features"], atrial["features"]]))
+            timings.append(timing["features"].copy())
+            atrials.append(atrial["features"].copy())
+        first, last = departure["judged"].tolist()
+        if last and (first, last) not in runs:
+            runs[first, last] = departure["features"].copy()
         done = count
-    true_run = case.verdict.startswith("Ventricular") and case.verdict.endswith("true")
-    unclear = [(0.0, record.duration)] if true_run else rhythm_spans(record, "(VT")
-    lesson = Lesson(record.name, np.concatenate(pieces), fibrillation_spans(record), unclear)
-    if lesson.database not in AF_LABELLED or not rows:
-        return lesson
-    when = np.array(times)
-    kept = ~within(when, rhythm_spans(record, "(AFL"))
-    af = within(when, rhythm_spans(record, "(AFIB")) | (case.verdict == "A")
-    table = np.array(rows)[kept]
-    return replace(lesson, timing=table[:, :TIMINGS], atrial=table[:, TIMINGS:], af=af[kept])
+    af = _af_truth(case, np.array(times))
+    return Lesson(
+        record.name,
+        np.concatenate(pieces),
+        fibrillation_spans(record),
+        [(0.0, record.duration)] if _is_true_run(case) else rhythm_spans(record, "(VT"),
+        _known_rows(timings, af),
+        _known_rows(atrials, af),
+        _known_rows(list(runs.values()), _run_truth(case, np.array(list(runs)).reshape(-1, 2))),
+    )
 
 
 def time_beats(path: Path) -> Lesson:
@@ -98,9 +137,7 @@ def time_beats(path: Path) -> Lesson:
             if looked_at and names[at] != "(AFL":
                 rows.append(timing["features"].copy())
                 af.append(names[at] == "(AFIB")
-    return Lesson(
-        f"afdb/{path.name}", timing=np.array(rows).reshape(-1, TIMINGS), af=np.array(af, dtype=bool)
-    )
+    return Lesson(f"afdb/{path.name}", timing=_known_rows(rows, np.array(af, dtype=np.float64)))
 
 
 def gather_lessons() -> Iterator[Lesson]:

@@ -5,7 +5,7 @@ import numpy as np
 from beatwire.stream.findings import WRAP, N, S, Trace
 from beatwire.stream.jit import Record, kernel
 from beatwire.stream.rhythm.episodes import AF, observe
-from beatwire.stream.rhythm.networks import log_odds, network_dtype
+from beatwire.stream.rhythm.networks import FIRST, log_odds, network_dtype
 from beatwire.stream.rhythm.suspicion import SUSPICION, weigh
 
 RECENT = 24  # intervals that a new one is compared with
@@ -26,8 +26,8 @@ VENTRICULAR = ATRIAL_FEATURES.index("ventricular")
 TIMING_LAYERS = ((TIMINGS, 12), (1, 4))
 ATRIAL_LAYERS = ((ATRIALS, 8), (1, 4))
 STEADY = 0.42  # `small_steps` under this needs no second look
-TO_START, TO_END = (0.5, 12.0), (-0.5, 20.0)
-LAG_BEATS = 8  # from the onset to the first look that shows it
+TO_START, TO_END = (0.0, 10.0), (-0.5, 20.0)
+LAG_BEATS = 12  # from the onset to the first look that shows it
 
 # The slopes from 290 to 70 ms before R, where a P wave lies.
 P_POINTS = 16
@@ -157,8 +157,10 @@ def watch_atria(state: Record, beat: Record, trace: Trace, seen: bool) -> None:
             first, second = state.timing_network, state.atrial_network
             features[ATRIALS - 3] = timing.features[TIMINGS - 2]
             features[ATRIALS - 2] = timing.features[TIMINGS - 1]
-            features[ATRIALS - 1] = max(-1.0, log_odds(first.shape, first.codes[:], timing.features[:]) / 8)
-            odds = log_odds(second.shape, second.codes[:], features)
+            features[ATRIALS - 1] = max(
+                -1.0, log_odds(first.shape, first.codes[:], timing.features[:], FIRST) / 8
+            )
+            odds = log_odds(second.shape, second.codes[:], features, FIRST)
         weigh(suspicion, odds, beat.time)
     if not suspicion.convinced:
         state.alerts.present &= ~(1 << AF)

@@ -7,6 +7,8 @@ from beatwire.stream.jit import Record, kernel
 from beatwire.stream.rhythm.episodes import AF, BIGEMINY, COUPLET, SVT, TRIGEMINY, VT, observe
 from beatwire.stream.rhythm.rates import KEPT
 
+SUSTAINED = 8  # beats
+ALIKE = 0.2
 ABRUPT = 0.8  # a tachycardia that begins with this step in the interval is not the sinus node's
 
 RUN = np.dtype([("length", "i8"), ("onset", "f8")], align=True)
@@ -18,7 +20,10 @@ ECTOPY = np.dtype(
         ("spacing", "i8"),
         ("since_v", "i8"),
         ("last_v", "f8"),
-        ("times", "f8", KEPT),  # of the ventricular run's beats
+        ("run_rr", "f8"),  # this and the next three describe the ventricular run's beats
+        ("run_width", "f8"),
+        ("run_height", "f8"),
+        ("ages", "f4", KEPT),
     ],
     align=True,
 )
@@ -26,22 +31,34 @@ ECTOPY = np.dtype(
 
 @kernel
 def follow_ventricular_run(state: Record, beat: Record) -> None:
-    run, times, settings, alerts = state.ectopy.ventricular, state.ectopy.times, state.settings, state.alerts
-    needed = settings.ventricular_tachycardia_beats
-    alerts.present &= ~(1 << VT | 1 << COUPLET)
-    if beat.label != V or not beat.rr < 2.0:
-        if 2 <= run.length < needed:
-            rate = 60 * (run.length - 1) / (times[run.length - 1] - run.onset)
-            observe(alerts, COUPLET, run.onset, rate, float(run.length))
+    ectopy, run, settings, alerts = state.ectopy, state.ectopy.ventricular, state.settings, state.alerts
+    ages, needed = ectopy.ages, settings.ventricular_tachycardia_beats
+    # A long run becomes the wearer's template, and its beats N. It goes on while their pace and shape do.
+    goes_on = run.length >= SUSTAINED and beat.rr * settings.ventricular_tachycardia_rate < 60
+    for now, usual in (
+        (beat.rr, ectopy.run_rr),
+        (beat.width, ectopy.run_width),
+        (beat.height, ectopy.run_height),
+    ):
+        goes_on &= abs(now - usual) < ALIKE * usual
+    if not (goes_on or (beat.label == V and beat.rr < 2.0)):
+        if 2 <= run.length < needed and not alerts.open >> VT & 1:
+            observe(
+                alerts, COUPLET, run.onset, 60 * (run.length - 1) / ages[run.length - 1], float(run.length)
+            )
         run.length = 0
-    if beat.label != V:
+    if not (goes_on or beat.label == V):
         return
     if run.length == 0:
         run.onset = beat.time
-    times[run.length & (KEPT - 1)] = beat.time
+    share = 1.0 if run.length < 2 else 0.25
+    ectopy.run_rr = ectopy.run_rr * (1 - share) + share * beat.rr if run.length else 0.0
+    ectopy.run_width += share * (beat.width - ectopy.run_width) if beat.width > 0 else 0.0
+    ectopy.run_height += share * (beat.height - ectopy.run_height)
+    ages[run.length & (KEPT - 1)] = beat.time - run.onset
     run.length += 1
     if run.length >= needed:
-        first = times[(run.length - needed) & (KEPT - 1)]
+        first = run.onset + ages[(run.length - needed) & (KEPT - 1)]
         rate = 60 * (needed - 1) / (beat.time - first)
         if rate > settings.ventricular_tachycardia_rate:
             observe(alerts, VT, first, rate, float(run.length))

@@ -24,6 +24,7 @@ TECHNICAL = bits(*TECHNICAL_KINDS)
 NO_SIGNAL = bits("lead_off", "no_data")
 FIBRILLATING = bits("ventricular_fibrillation")
 NO_BEATS = bits("asystole") | FIBRILLATING
+MOMENTARY = bits("ventricular_tachycardia", "couplet")  # present for one tick after each sighting
 LONGEST_BLIND_S = 30.0  # an open rhythm alert outlasts this much of a technical one
 
 # kind: severity, seconds clear before it ends, the alerts that it waits for, the alerts that replace it
@@ -38,7 +39,7 @@ POLICY = {
     "atrial_fibrillation": ("warning", 0.0, TECHNICAL, NO_BEATS),
     "bigeminy": ("info", 5.0, TECHNICAL, NO_BEATS),
     "trigeminy": ("info", 5.0, TECHNICAL, NO_BEATS),
-    "couplet": ("info", 0.0, TECHNICAL, NO_BEATS),
+    "couplet": ("info", 1.0, TECHNICAL, NO_BEATS),
     "frequent_pvcs": ("info", 10.0, TECHNICAL, NO_BEATS),
     "lead_off": ("warning", 0.5, 0, 0),
     "poor_signal": ("warning", 2.0, 0, NO_SIGNAL | FIBRILLATING),
@@ -59,12 +60,11 @@ NEXT_PHASE = np.array(
 
 EPISODE = np.dtype(
     [
-        ("phase", "i8"),
         ("last_present", "f8"),
         ("last_end", "f8"),
         ("onset", "f8"),
-        ("rate", "f8"),
-        ("run_length", "f8"),
+        ("rate", "f4"),
+        ("run_length", "f4"),
     ],
     align=True,
 )
@@ -74,6 +74,7 @@ ALERTS = np.dtype(
         ("open", "i8"),  # a bit for each kind that has started and not ended
         ("muted", "i8"),
         ("last_seen", "f8"),  # when no technical alert was open
+        ("phases", "i1", KINDS),
         ("episodes", EPISODE, KINDS),
     ],
     align=True,
@@ -109,11 +110,11 @@ def advance_episodes(alerts: Record, now: float, closing: int, outbox: Record) -
             episode.last_present = now
         else:
             finding = ABSENT if now - episode.last_present < CLEAR_S[kind] else LONG_ABSENT
-        before = episode.phase
-        episode.phase = NEXT_PHASE[before, finding]
+        before = alerts.phases[kind]
+        alerts.phases[kind] = NEXT_PHASE[before, finding]
         if finding == VOID:
             alerts.present &= ~bit
-        if (before == QUIET) == (episode.phase == QUIET):
+        if (before == QUIET) == (alerts.phases[kind] == QUIET):
             continue
         alerts.open ^= bit
         if not alerts.muted & bit:

@@ -1,4 +1,8 @@
-"""Ventricular fibrillation and flutter, from the last four seconds of the waveform alone."""
+"""Ventricular fibrillation and flutter, from the last four seconds of the waveform alone.
+
+The network answers two questions. Has it begun? Noise must not say yes. Does it go on? Then noise and
+chest compressions must not say no.
+"""
 
 import numpy as np
 
@@ -11,30 +15,39 @@ from beatwire.stream.rhythm.suspicion import SUSPICION, weigh
 THINNING = 3
 WINDOW = 4 * RATE // THINNING
 WAVE_LAYERS = ((8, 8), (6, 16), (6, 16), (5, 16), (1, 4))
-TO_START, TO_END = (0.5, 4.0), (-0.5, 5.0)
+TO_START, TO_END = (0.5, 4.0), (-1.5, 5.0)
 LAG_S = 3.0  # from the onset to the first look that shows it
 
 RESTLESS = 0.35
-ROUGH = 1.0
+HUMMING = 0.5  # one sample's step over three samples'; a smooth wave gives a third
+RELAPSE_S = 45.0  # this soon after an episode, the question is still whether it goes on
 FAINTEST = 0.02  # mean deflection, in QRS heights: anything finer is asystole
 NO = -10.0
 
-FIBRILLATION = np.dtype([("suspicion", SUSPICION), ("wave", "f4", WINDOW)], align=True)
+FIBRILLATION = np.dtype([("suspicion", SUSPICION), ("wary_until", "f8"), ("wave", "f4", WINDOW)], align=True)
 WAVE_NETWORK = network_dtype(WAVE_LAYERS)
 
 
 @kernel
 def is_restless(trace: Trace, count: int) -> bool:
-    """The cheap test. Beats keep their slope in a few samples, and hiss turns at every one."""
+    """The cheap test. Beats keep their slope in a few samples, and hiss and hum turn at every one."""
     points = WINDOW // 2
-    total = squares = bends = before = np.float32(0)
+    total = squares = bends = ripple = before = np.float32(0)
     for at in range(count - points * THINNING, count, THINNING):
         slope = trace[at & WRAP] - trace[(at - THINNING) & WRAP]
         total += abs(slope)
         squares += slope * slope
         bends += abs(slope - before)
+        ripple += abs(trace[at & WRAP] - trace[(at - 1) & WRAP])
         before = slope
-    return bool(total * total > RESTLESS * points * squares and bends < ROUGH * total)
+    return bool(total * total > RESTLESS * points * squares and bends < total and ripple < HUMMING * total)
+
+
+@kernel
+def thin_trace(trace: Trace, start: int, wave: Trace, length: int) -> None:
+    for at in range(length):
+        first = start + at * THINNING
+        wave[at] = (trace[first & WRAP] + trace[(first + 1) & WRAP] + trace[(first + 2) & WRAP]) / THINNING
 
 
 @kernel
@@ -65,13 +78,15 @@ def watch_fibrillation(state: Record, signal: Record, trace: Trace) -> None:
     if calm and suspicion.odds < -3:  # wide beats or motion, a second ago: spare every other look
         suspicion.odds = 0.0
         return
-    for at in range(WINDOW):
-        first = signal.count - (WINDOW - at) * THINNING
-        wave[at] = (trace[first & WRAP] + trace[(first + 1) & WRAP] + trace[(first + 2) & WRAP]) / THINNING
-    visible = normalise_wave(wave) > FAINTEST * state.silence.qrs_height
-    weigh(suspicion, log_odds(network.shape, network.codes[:], wave) if visible else NO, signal.time)
+    thin_trace(trace, signal.count - WINDOW * THINNING, wave, len(wave))
+    visible = normalise_wave(wave) > FAINTEST * min(state.silence.qrs_height, state.departure.height)
+    question = np.int64(suspicion.convinced or signal.time < state.fibrillation.wary_until)
+    weigh(
+        suspicion, log_odds(network.shape, network.codes[:], wave, question) if visible else NO, signal.time
+    )
     onset = suspicion.since - LAG_S
     if not suspicion.convinced:
         state.alerts.present &= ~FIBRILLATING
     elif signal.time - onset >= state.settings.ventricular_fibrillation_seconds:
         observe(state.alerts, VF, onset, np.nan, np.nan)
+        state.fibrillation.wary_until = signal.time + RELAPSE_S

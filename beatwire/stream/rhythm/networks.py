@@ -1,6 +1,6 @@
 """The small learned parts: one-dimensional convolutional networks with 8-bit weights.
 
-Each layer steps two positions at a time. The last is linear, and its mean over positions is the log odds.
+Each layer steps two positions at a time. The last is linear, and its means over positions are the log odds.
 A first layer as wide as its input makes an ordinary perceptron.
 """
 
@@ -17,6 +17,7 @@ from beatwire.stream.findings import Trace
 from beatwire.stream.jit import Record, kernel
 
 GROUP = 4  # channels computed together; every layer has a multiple of this
+FIRST = np.int64(0)  # of the outputs
 MOST_LAYERS = 5
 ROOM = 1600  # floats: the largest layer's weights, or its output
 
@@ -65,7 +66,7 @@ def _reserve(context: Any) -> Any:
 
 
 @kernel
-def log_odds(shape: Record, codes: NDArray[np.int8], inputs: Trace) -> float:
+def log_odds(shape: Record, codes: NDArray[np.int8], inputs: Trace, output: int) -> float:
     weights, fed, made = _reserve(), _reserve(), _reserve()
     for at in range(len(inputs)):
         fed[at] = inputs[at]
@@ -98,5 +99,5 @@ def log_odds(shape: Record, codes: NDArray[np.int8], inputs: Trace) -> float:
         used += channels * row
     total = 0.0
     for position in range(length):
-        total += fed[position * depth]
+        total += fed[position * depth + output]
     return total / length

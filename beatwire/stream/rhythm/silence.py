@@ -12,13 +12,23 @@ from beatwire.stream.rhythm.episodes import (
     NO_SIGNAL,
     PAUSE,
     POOR_SIGNAL,
+    TECHNICAL,
+    bits,
     observe,
 )
 
 TRUSTED_QUALITY = 0.5
-STILL = 0.3  # of the QRS height: a trace that moves less holds no beat, and no noise that could hide one
-STILL_SAMPLES = 3 * RATE // 2
-DECIDED_HERE = sum(1 << int(kind) for kind in (ASYSTOLE, PAUSE, LEAD_OFF, POOR_SIGNAL, NO_DATA))
+STILL = 0.035  # QRS heights in a 60th of a second: a trace that moves less can hide no beat
+STILL_STEPS = 66
+QRS_SAMPLES = 9  # before R
+FIBRILLATION_LAG_S = 2.0  # the waves stop at least this long before their alert does
+UNDECIDED_S = 4.0  # how much longer poor_signal waits while the waves may prove to be VF
+# An overloaded amplifier shows no beats until its baseline has crept back. Distances are in QRS heights.
+DISPLACED, THROWN = 0.6, 2.5
+AFTER_T_S = 0.6
+RECOVERY_S = 8.0  # from the last beat
+STOPPED = bits("asystole", "pause")
+DECIDED_HERE = STOPPED | TECHNICAL
 
 SILENCE = np.dtype(
     [
@@ -26,6 +36,10 @@ SILENCE = np.dtype(
         ("qrs_height", "f8"),  # at that peak; 0 before the first
         ("watched_since", "f8"),  # the end of the last lead-off, loss of data or fibrillation
         ("good_until", "f8"),  # when the quality was last good
+        ("rest", "f8"),  # the input's level while beats come
+        ("thrown_at", "f8"),  # when it last lay far from there
+        ("overloaded", "?"),  # it was displaced during this silence
+        ("stranded", "?"),  # it has lain far off for the whole of this silence
         ("stalled", "?"),  # the source went silent, and no sample has come since
         ("noisy", "?"),
     ],
@@ -34,12 +48,11 @@ SILENCE = np.dtype(
 
 
 @kernel
-def recent_swing(trace: Trace, count: int) -> float:
-    lowest = highest = trace[(count - 1) & WRAP]
-    for at in range(count - STILL_SAMPLES, count):
-        lowest = min(lowest, trace[at & WRAP])
-        highest = max(highest, trace[at & WRAP])
-    return highest - lowest
+def recent_motion(trace: Trace, count: int) -> float:
+    total = 0.0
+    for at in range(count - 3 * STILL_STEPS, count, 3):
+        total += abs(trace[at & WRAP] - trace[(at - 3) & WRAP])
+    return total / STILL_STEPS
 
 
 @kernel
@@ -53,8 +66,26 @@ def watch_connection(state: Record, signal: Record) -> None:
             observe(alerts, NO_DATA, onset, np.nan, np.nan)
         return
     silence.stalled = False
-    if signal.flat_for >= settings.lead_off_seconds and (signal.pinned or np.isnan(signal.last_peak)):
-        observe(alerts, LEAD_OFF, signal.time - signal.flat_for, np.nan, np.nan)
+    onset = signal.time - signal.flat_for
+    torn_off = silence.thrown_at > max(onset - 3.0, 0.0)
+    unseen = signal.pinned or torn_off or state.intervals.until == 0
+    if signal.flat_for >= settings.lead_off_seconds and unseen:
+        observe(alerts, LEAD_OFF, onset, np.nan, np.nan)
+
+
+@kernel
+def is_overloaded(state: Record, signal: Record, silent_for: float) -> bool:
+    silence, height = state.silence, state.departure.height
+    distance = abs(signal.level - silence.rest) / height if height > 0 else 0.0
+    if distance > THROWN and signal.flat_for == 0:
+        silence.thrown_at = signal.time
+    if silent_for < AFTER_T_S:
+        silence.overloaded, silence.stranded = False, True
+        silence.rest += (0.01 if height > 0 else 0.3) * (signal.level - silence.rest)
+        return False
+    silence.overloaded |= distance > DISPLACED
+    silence.stranded &= distance > THROWN
+    return bool(silence.stranded or (silence.overloaded and silent_for < RECOVERY_S))
 
 
 @kernel
@@ -63,29 +94,44 @@ def watch_silence(state: Record, signal: Record, trace: Trace) -> None:
     alerts.present &= ~DECIDED_HERE
     if signal.missing_for > 0 or signal.flat_for > 0 or silence.stalled:
         watch_connection(state, signal)
-    if (alerts.present | alerts.open) & (NO_SIGNAL | FIBRILLATING):
+    if (alerts.present | alerts.open) & NO_SIGNAL:
         silence.watched_since = silence.good_until = signal.time
+    elif alerts.present & FIBRILLATING:
+        silence.watched_since = max(silence.watched_since, signal.time - FIBRILLATION_LAG_S)
+        silence.good_until = signal.time
+    elif state.departure.waves > 0:
+        silence.watched_since = max(silence.watched_since, state.departure.looked_until)
 
-    # A peak that ends the silence is counted on the next tick, so that the silence is measured in full.
+    # A peak that ends the silence is counted afterwards, so that the silence is measured in full.
     fresh = signal.last_peak > silence.last_peak
     until = signal.last_peak if fresh else signal.settled
     since = max(silence.last_peak, silence.watched_since)
     unbroken = max(since, signal.unbroken_since)
-    silence.noisy = signal.quality < TRUSTED_QUALITY
-    if until - unbroken >= 1.0 and silence.qrs_height > 0 and signal.missing_for == 0 and not signal.pinned:
-        if silence.noisy and recent_swing(trace, signal.count) < STILL * silence.qrs_height:
-            silence.noisy = False
-        if until - unbroken >= settings.asystole_seconds:
-            observe(alerts, ASYSTOLE, unbroken, np.nan, np.nan)
-        elif until - unbroken >= settings.pause_seconds:
-            observe(alerts, PAUSE, unbroken, np.nan, np.nan)
+    silent_for = until - unbroken
+    overloaded = is_overloaded(state, signal, silent_for)
+    silence.noisy = signal.quality < TRUSTED_QUALITY and state.departure.waves == 0
+    has_beaten = state.intervals.until > 0  # one blip is no heart
+    if silent_for >= min(settings.pause_seconds, 2.0) and has_beaten and signal.missing_for == 0:
+        still = recent_motion(trace, int(until * RATE) - QRS_SAMPLES) < STILL * silence.qrs_height
+        paused = silent_for >= min(settings.pause_seconds, settings.asystole_seconds)
+        silence.noisy = (paused or silence.noisy) and (overloaded or signal.pinned or not still)
+        if overloaded and paused:
+            observe(alerts, POOR_SIGNAL, unbroken, np.nan, np.nan)
+        elif paused and not silence.noisy:
+            kind = ASYSTOLE if silent_for >= settings.asystole_seconds else PAUSE
+            observe(alerts, kind, unbroken, np.nan, np.nan)
+        elif alerts.open & STOPPED:  # a burst of noise does not restart a heart
+            alerts.present |= alerts.open & STOPPED
     if fresh:
         silence.last_peak = signal.last_peak
         silence.qrs_height = signal.qrs_height
 
-    if until - since >= settings.asystole_seconds and not alerts.present & (1 << ASYSTOLE | 1 << PAUSE):
+    patience = UNDECIDED_S if state.fibrillation.suspicion.evidence > 0 else 0.0
+    if alerts.open >> POOR_SIGNAL & 1:
+        patience = -np.inf
+    if until - since >= settings.asystole_seconds + max(patience, 0.0) and not alerts.present & STOPPED:
         observe(alerts, POOR_SIGNAL, since, np.nan, np.nan)
     if not silence.noisy or np.isnan(signal.last_peak):
         silence.good_until = signal.time
-    elif signal.time - silence.good_until >= settings.poor_signal_seconds or alerts.open >> POOR_SIGNAL & 1:
+    elif signal.time - silence.good_until >= settings.poor_signal_seconds + patience:
         observe(alerts, POOR_SIGNAL, silence.good_until, np.nan, np.nan)

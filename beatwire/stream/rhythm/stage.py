@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from beatwire.stream.findings import Trace
+from beatwire.stream.findings import RATE, Trace
 from beatwire.stream.jit import Record, kernel
-from beatwire.stream.rhythm import atrial, fibrillation
+from beatwire.stream.rhythm import atrial, departures, fibrillation
 from beatwire.stream.rhythm.ectopy import ECTOPY, follow_atrial_run, follow_cycles, follow_ventricular_run
 from beatwire.stream.rhythm.episodes import (
     ALERTS,
     FIBRILLATING,
+    MOMENTARY,
     NO_BEATS,
     NO_DATA,
     POOR_SIGNAL,
@@ -37,6 +38,8 @@ RHYTHM = np.dtype(
         ("tally", TALLY),
         ("atrial", atrial.ATRIAL),
         ("fibrillation", fibrillation.FIBRILLATION),
+        ("departure", departures.DEPARTURE),
+        ("run_network", departures.RUN_NETWORK),
         ("timing_network", atrial.TIMING_NETWORK),
         ("atrial_network", atrial.ATRIAL_NETWORK),
         ("wave_network", fibrillation.WAVE_NETWORK),
@@ -72,6 +75,11 @@ def heart_is_seen(state: Record) -> bool:
 def rhythm_beat(state: Record, beat: Record, signal: Record, trace: Trace, outbox: Record) -> None:
     add_interval(state, beat.time - beat.rr, beat.rr)
     add_interval(state, beat.time, beat.next_rr)
+    usual = departures.is_usual(beat)
+    stop = beat.time - departures.BEFORE_R_S if usual else signal.settled
+    if (usual or np.isnan(beat.next_rr)) and departures.is_worth_a_look(state.departure, stop):
+        departures.look_for_run(state, signal, trace, stop)
+    departures.note_beat(state.departure, beat)
     follow_ventricular_run(state, beat)
     follow_atrial_run(state, beat)
     follow_cycles(state, beat)
@@ -89,6 +97,7 @@ def decide_alerts(state: Record, now: float, outbox: Record) -> None:
         # Noise holds a rhythm alert back only in the open.
         observe(alerts, POOR_SIGNAL, state.silence.good_until, np.nan, np.nan)
     advance_episodes(alerts, now, NONE, outbox)
+    alerts.present &= ~MOMENTARY
 
 
 @kernel
@@ -101,6 +110,12 @@ def rhythm_tick(state: Record, signal: Record, trace: Trace, outbox: Record) -> 
         age_tally(state.tally, second)
         watch_pvc_count(state)
         fibrillation.watch_fibrillation(state, signal, trace)
+    if due or signal.count % RATE == RATE // 2:
+        # A peak that still waits for its label may be a usual beat.
+        waiting = signal.last_peak > state.departure.last_beat
+        stop = signal.last_peak - departures.BEFORE_R_S if waiting else signal.settled
+        if departures.is_worth_a_look(state.departure, stop) and not alerts.open & FIBRILLATING:
+            departures.look_for_run(state, signal, trace, stop)
     if not alerts.open & TECHNICAL:
         alerts.last_seen = signal.time
     if alerts.present | alerts.open:

@@ -4,12 +4,12 @@ import numpy as np
 
 from beatwire.stream.findings import VITALS, N, Q, S, V, post
 from beatwire.stream.jit import Record, kernel
-from beatwire.stream.rhythm.episodes import FREQUENT_PVCS, observe
+from beatwire.stream.rhythm.episodes import FREQUENT_PVCS, VT, observe
 from beatwire.stream.rhythm.rates import span_of
 
-# Sums over the last five minutes, which leave in ten steps.
-STEPS = WINDOW = 10
-STEP_S = 30
+# Sums over the last five minutes, which leave in five steps.
+STEPS = WINDOW = 5
+STEP_S = 60
 BEATS, ECTOPIC, NN, NN_SUM, NN_SQUARES, PAIRS, PAIR_SQUARES, PAIRS_OVER_50 = range(8)
 FEWEST = 10  # beats or intervals behind a figure
 RATE_INTERVALS = 8
@@ -102,7 +102,9 @@ def post_vitals(state: Record, signal: Record, seen: bool, outbox: Record) -> No
     if not seen:
         return
     count = min(intervals.count, RATE_INTERVALS)
-    if count >= 2 and signal.time - intervals.until < state.settings.asystole_seconds + 2.5:
+    if state.departure.waves > 0 and state.alerts.open >> VT & 1:  # not every wave is found as a beat
+        values[1] = state.alerts.episodes[VT].rate
+    elif count >= 2 and signal.time - intervals.until < state.settings.asystole_seconds + 2.5:
         values[1] = 60 * count / span_of(intervals, count)
     if sums[PAIRS] >= FEWEST:
         spread = sums[NN_SQUARES] - sums[NN_SUM] * sums[NN_SUM] / sums[NN]
