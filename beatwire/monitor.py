@@ -8,6 +8,7 @@ from typing import Any
 
 from beatwire.config import Config, load_config
 from beatwire.errors import BeatwireError
+from beatwire.models import papers
 from beatwire.models.default import KIND, shipped_brain, unpack_brain
 from beatwire.models.modelfile import ModelFile, read_model
 from beatwire.stream.engine import Brain, Engine
@@ -59,18 +60,16 @@ def monitor_factory(*, config: Config = None, **options: Any) -> Callable[[float
 def _choose_detector(name: str) -> Detector | None:
     if name == "angle":
         return None
-    from beatwire.models import papers
-
-    if name not in papers.DETECTORS:
-        raise BeatwireError(f"unknown detector {name!r}; choose from angle, {', '.join(papers.DETECTORS)}")
-    return papers.make_detector(name)
+    if name in papers.DETECTORS:
+        return papers.make_detector(name)
+    if isinstance(name, str | os.PathLike) and os.path.isfile(name):
+        return papers.make_detector(read_model(Path(name)))
+    raise BeatwireError(f"unknown detector {name!r}; choose from angle, {', '.join(papers.DETECTORS)}")
 
 
 def _choose_model(model: Model) -> tuple[Brain | None, Classifier | None]:
     if model == KIND:
         return None, None
-    from beatwire.models import papers
-
     if isinstance(model, str) and model in papers.MODELS:
         return None, papers.make_classifier(model)
     if not isinstance(model, str | os.PathLike) or not os.path.exists(model):

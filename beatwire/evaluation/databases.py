@@ -54,7 +54,7 @@ def database_folder(name: str) -> Path:
             return folder
     where = f"in {root}" if root else "and BEATWIRE_DATA is not set"
     raise BeatwireError(
-        f"found no database {name!r} {where}; download it from https://physionet.org "
+        f"found no database or record {name!r} {where}; download it from https://physionet.org "
         "and point BEATWIRE_DATA at the folder that holds it"
     )
 
@@ -67,6 +67,18 @@ def list_records(database: str, annotator: str | None = "atr") -> list[Path]:
         for header in headers
         if annotator is None or header.with_suffix(f".{annotator}").exists()
     ]
+
+
+def find_records(source: str, annotator: str = "atr") -> list[Path]:
+    """`source` is a database, a folder or one record: by its path, or under `BEATWIRE_DATA`."""
+    for path in (Path(source), Path(os.environ.get("BEATWIRE_DATA") or ".", source)):
+        record = path.with_suffix("") if path.suffix in (".hea", ".dat", f".{annotator}") else path
+        if record.name and record.with_name(f"{record.name}.hea").is_file() and not path.is_dir():
+            return [record]
+    records = list_records(source, annotator)
+    if not records:
+        raise BeatwireError(f"{source} holds no WFDB record with a .{annotator} file of annotations")
+    return records
 
 
 def mitdb_records(numbers: tuple[int, ...]) -> list[Path]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from beatwire.errors import BeatwireError
 from beatwire.stream.findings import RATE, TICK, WRAP, Trace
 from beatwire.stream.jit import Record, kernel
 from beatwire.stream.vectors import replace_sorted, store
@@ -30,6 +31,11 @@ BASELINE = np.dtype(
     ],
     align=True,
 )
+
+
+def check_baseline(name: str) -> None:
+    if name not in BASELINES:
+        raise BeatwireError(f"unknown baseline {name!r}; choose {' or '.join(BASELINES)}")
 
 
 @kernel

@@ -10,6 +10,7 @@ from beatwire.stream.vectors import TINY, dot, replace_sorted, vertex
 REACH = 11  # R lies within 60 ms of the centre
 SURROUND = 20
 RECENT = 8
+TYPICAL = 0.85  # likeness to the template
 
 CANDIDATE = np.dtype(
     [
@@ -19,6 +20,8 @@ CANDIDATE = np.dtype(
         ("height", "f8"),
         ("lean", "f8"),  # from -1 for a QRS that only falls to 1 for one that only rises
         ("sign", "f8"),  # of R
+        ("step", "f8"),  # how far it leaves the baseline shifted, over its height
+        ("swell", "f8"),  # how far the baseline moves around it, from 0 to 1
         ("likeness", "f8"),  # to the dominant template
         ("certainty", "f8"),  # that it is a QRS
         ("noise", "f8"),  # the chance that noise hides its shape
@@ -41,19 +44,24 @@ HISTORY = np.dtype(
         ("steepness", "f8"),  # their median: the automatic gain
         ("height", "f8"),
         ("lean", "f8"),
+        ("swell", "f8"),
         ("likeness", "f8"),
         ("certainty", "f8"),
         ("intervals", "i8"),
         ("rrs", "f4", RECENT),
         ("ordered_rrs", "f4", RECENT),
+        ("last_typical", "f8"),  # the same for beats that look like the template
+        ("typical_intervals", "i8"),
+        ("typical_rrs", "f4", RECENT),
+        ("ordered_typical_rrs", "f4", RECENT),
     ],
     align=True,
 )
 
 
 def start_history(history: Record) -> None:
-    history["rrs"] = history["ordered_rrs"] = 0.8
-    history["last"]["centre"] = -1e9
+    history["rrs"] = history["ordered_rrs"] = history["typical_rrs"] = history["ordered_typical_rrs"] = 0.8
+    history["last"]["centre"] = history["last_typical"] = -1e9
 
 
 @kernel
@@ -70,6 +78,13 @@ def measure_candidate(candidate: Record, trace: Trace, usual_lean: float) -> Non
     rise, fall = max(trace[top] - rest, 0.0), max(rest - trace[bottom], 0.0)
     candidate.height = trace[top] - trace[bottom]
     candidate.lean = (rise - fall) / (rise + fall + TINY)
+    candidate.step = min(max((right - left) / (candidate.height + TINY), -2.0), 2.0)
+    highest, lowest = max(left, right), min(left, right)
+    for k in range(centre - 160, centre - SURROUND, 9):
+        a, b, c = trace[k & WRAP], trace[(k - 14) & WRAP], trace[(k - 28) & WRAP]
+        middle = min(max(a, b), max(min(a, b), c))  # the median passes over an earlier QRS
+        highest, lowest = max(highest, middle), min(lowest, middle)
+    candidate.swell = (highest - lowest) / (highest - lowest + candidate.height + TINY)
     # When R and S are alike in size, keeping to the usual one keeps the intervals steady.
     upward = candidate.lean + 0.25 * np.sign(usual_lean) > 0
     apex = top if upward else bottom
@@ -85,6 +100,14 @@ def remember_beat(history: Record, beat: Record, slope: Trace) -> None:
             replace_sorted(history.ordered_rrs[:], history.rrs[history.intervals % RECENT], rr)
             history.rrs[history.intervals % RECENT] = rr
             history.intervals += 1
+    if beat.likeness > TYPICAL:
+        rr = np.float32((beat.centre - history.last_typical) / RATE)
+        if rr < 3:
+            slot = history.typical_intervals % RECENT
+            replace_sorted(history.ordered_typical_rrs[:], history.typical_rrs[slot], rr)
+            history.typical_rrs[slot] = rr
+            history.typical_intervals += 1
+        history.last_typical = beat.centre
     if history.beats == 0 or beat.certainty > 0.7:
         steepness = np.float32(beat.steepness)
         for _ in range(1 if history.beats > 0 else RECENT):
@@ -98,6 +121,7 @@ def remember_beat(history: Record, beat: Record, slope: Trace) -> None:
         height = min(beat.height, 2 * history.height) if history.beats > 0 else beat.height
         history.height += step * (height - history.height)
         history.lean += max(1 / (history.beats + 1), 0.02) * (beat.lean - history.lean)
+    history.swell += 0.15 * (beat.swell - history.swell)
     history.likeness += 0.15 * (beat.likeness - history.likeness)
     history.certainty += 0.15 * (beat.certainty - history.certainty)
     history.earlier_steepness = history.last.steepness

@@ -5,8 +5,10 @@ import numpy as np
 from beatwire.stream.angle import ANGLE, QUEUE, TICKS_KEPT, search_tick
 from beatwire.stream.candidates import CANDIDATE, HISTORY, measure_candidate, remember_beat
 from beatwire.stream.findings import RATE, TICK, Trace
+from beatwire.stream.intake import resolution
 from beatwire.stream.jit import Record, kernel
 from beatwire.stream.notes import CANDIDATE_NOTE, take_note
+from beatwire.stream.slope import DELAY
 from beatwire.stream.verifier import (
     ACTIVATIONS,
     AHEAD,
@@ -22,6 +24,7 @@ REFRACTORY = 0.19 * RATE  # the heart cannot beat again sooner
 WARM_UP = round(1.3 * RATE)  # the first beat waits, so that a T wave is not taken for it
 SEARCH_BACK = 1.6 * RATE
 WORTH_A_SECOND_LOOK = 0.02
+CUT_OFF = 0.04 * RATE  # a wave this near the start cannot be told from the start itself
 SMALLEST_QRS = 2.5  # in counts of the converter: a flickering last bit is no heartbeat
 
 DETECTOR = np.dtype(
@@ -72,7 +75,7 @@ def detect_tick(
         if candidate.centre - history.last.centre < REFRACTORY:
             continue
         measure_candidate(candidate, trace, history.lean)
-        if candidate.height < SMALLEST_QRS * intake.quantum:
+        if candidate.apex < DELAY + CUT_OFF or candidate.height < SMALLEST_QRS * resolution(intake):
             continue
         own_tick = max(int(candidate.apex) // TICK, 0)
         candidate.breaks_before = state.breaks[(own_tick - 2) % TICKS_KEPT]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from beatwire.errors import BeatwireError
-from beatwire.stream.baseline import BASELINES
+from beatwire.stream.baseline import check_baseline
 from beatwire.stream.candidates import start_history
 from beatwire.stream.events import Event
 from beatwire.stream.feed import Samples, check_rate
@@ -22,6 +22,7 @@ from beatwire.stream.slope import design_filter
 from beatwire.stream.templates import BEFORE
 
 PADDING_S = 0.5  # enough to decide a beat in the last sample
+CUT_OFF_S = 0.015  # a wave this near the end cannot be told from the end itself
 SETTLING_S = 30.0  # of a long gap, after which nothing changes but the time
 NO_NOTES = np.zeros((1, NOTE_WIDTH), dtype=np.float32)
 NO_SAMPLES = np.empty(0)
@@ -71,8 +72,7 @@ class Engine:
         detector: Detector | None = None,
         classifier: Classifier | None = None,
     ) -> None:
-        if baseline not in BASELINES:
-            raise BeatwireError(f"unknown baseline {baseline!r}; choose {' or '.join(BASELINES)}")
+        check_baseline(baseline)
         self.fs = check_rate(fs)
         self.states = np.zeros(1, STATE)
         self.ended = False
@@ -127,7 +127,7 @@ class Engine:
             return []
         self.ended = True
         state = self.states[0]
-        state["end"] = state["intake"]["received"]
+        state["end"] = state["intake"]["received"] - round(CUT_OFF_S * self.fs)
         padding = np.full(round(PADDING_S * self.fs), state["intake"]["last"])
         return self._run(PAD, padding) + self._run(FINISH, NO_SAMPLES)
 

@@ -13,6 +13,7 @@ from beatwire.stream.intervals import (
     TIMING_FEATURES,
     assume_interval,
     describe_intervals,
+    follow_run,
     learn_interval,
 )
 from beatwire.stream.jit import Record, kernel
@@ -75,6 +76,14 @@ SHAPE_FEATURES = (
     "noise",
     "certainty",
     "neighbour_certainty",
+    "p_preference",
+    "early_p_likeness",
+    "previous_p_likeness",
+    "p_prominence",
+    "p_gain",
+    "usual_pr_likeness",
+    "previous_qrs_residual",
+    "cluster_qrs_residual",
 )
 FEATURES = TIMING_FEATURES + SHAPE_FEATURES
 AT = len(TIMING_FEATURES)
@@ -91,6 +100,10 @@ CONTEXT = np.dtype(
         ("previous_likeness", "f8"),
         ("previous_certainty", "f8"),
         ("previous_height", "f8"),
+        ("previous_p_likeness", "f8"),
+        ("previous_qrs_residual", "f8"),
+        ("early_beats", "i8"),
+        ("usual_pr_likeness", "f8"),
         ("usual_likeness", "f8"),  # running means over dominant beats that came on time
         ("usual_p_likeness", "f8"),
         ("usual_qrs_residual", "f8"),
@@ -100,6 +113,7 @@ CONTEXT = np.dtype(
         ("prematurity", "f8"),
         ("similarity", "f8"),
         ("sinus_wave", "f4", SPAN),  # the template of those beats: early beats have another P wave
+        ("early_wave", "f4", SPAN),
         ("previous_wave", "f4", SPAN),
         ("values", "f4", len(FEATURES)),
     ],
@@ -155,6 +169,7 @@ def describe_beat(
         assume_interval(intervals, 0.8 if np.isnan(guess) else min(guess, LONGEST_S))
     before = intervals.sinus if np.isnan(rr) else min(rr, LONGEST_S)
     after = intervals.sinus if np.isnan(next_rr) else min(next_rr, 2.2)
+    follow_run(intervals, before + 0 * rr)
     describe_intervals(x, intervals, before, after)
 
     home, home_likeness, likeness, centre = _find_home(templates, slope, peak.centre)
@@ -219,7 +234,7 @@ def describe_beat(
     x[AT + 32] = dominant.breadth
     x[AT + 33] = 1.0 if first else context.previous_likeness
     x[AT + 34] = following.likeness if has_next and context.beats > 1 else 1.0
-    x[AT + 35] = 1.0 if first else context.usual_likeness
+    x[AT + 35] = 1 - peak.noise if first else context.usual_likeness
     x[AT + 36] = onset_energy / (beat.energy + TINY)
     x[AT + 37] = cosine(
         dot(beat.slope, 2, dominant.slope, 2, half),
@@ -235,21 +250,38 @@ def describe_beat(
     x[AT + 41] = peak.noise
     x[AT + 42] = peak.certainty
     x[AT + 43] = min(1.0 if first else context.previous_certainty, following.certainty if has_next else 1.0)
+    early = context.early_wave[:] if context.early_beats > 0 else sinus
+    x[AT + 44] = balance(p_difference, compare_waves(wave, early, P_WAVE)[1])
+    x[AT + 45] = compare_waves(early, sinus, PR_SEGMENT)[0]
+    x[AT + 46] = context.previous_p_likeness
+    x[AT + 47] = np.sqrt(sinus_p_energy / (qrs_energy + TINY))
+    x[AT + 48] = min(max(p_likeness * np.sqrt(p_energy / (sinus_p_energy + TINY)), -3.0), 3.0)
+    x[AT + 49] = context.usual_pr_likeness
+    x[AT + 50] = context.previous_qrs_residual
+    x[AT + 51] = min(np.sqrt(compare_waves(cluster.wave[:], usual, QRS)[1] / (qrs_energy + TINY)), 10.0)
+    context.previous_p_likeness, context.previous_qrs_residual = p_likeness, min(qrs_residual, 10.0)
     context.width, context.similarity = beat.half_width / RATE, np.nan if first else qrs_likeness
     context.prematurity = rr / intervals.sinus
 
     trust = max(peak.certainty**2 * (1 - 0.9 * peak.noise), 0.01)
-    if first or (home == templates.dominant and beat.prematurity > 0.92):
+    if first or (home == templates.dominant and beat.prematurity > 0.96 and intervals.run_length == 0):
         context.sinus_beats += 1
         step = max(0.1 * trust, 1 / context.sinus_beats)
         for k in range(SPAN):
             context.sinus_wave[k] += np.float32(step) * (wave[k] - context.sinus_wave[k])
         step = max(0.1, 1 / max(context.sinus_beats - 1, 1))
         context.usual_p_likeness += step * (p_likeness - context.usual_p_likeness)
+        context.usual_pr_likeness += 0.5 * step * (x[AT + 23] - context.usual_pr_likeness)
         context.usual_p_residual += step * (p_residual - context.usual_p_residual)
         context.usual_qrs_residual += step * (min(qrs_residual, 1.0) - context.usual_qrs_residual)
         context.usual_t_residual += step * (min(t_residual, 1.0) - context.usual_t_residual)
-    context.usual_likeness += max(0.1, 1 / (context.beats + 1)) * (likeness - context.usual_likeness)
+    elif home == templates.dominant:
+        context.early_beats += 1
+        step = max(0.15 * trust, 1 / context.early_beats)
+        for k in range(SPAN):
+            context.early_wave[k] += np.float32(step) * (wave[k] - context.early_wave[k])
+    shown = x[AT + 35] if first else likeness
+    context.usual_likeness += max(0.1, 1 / (context.beats + 1)) * (shown - context.usual_likeness)
     if not np.isnan(rr) and (min(peak.certainty, context.previous_certainty) > 0.8 or intervals.count == 0):
         learn_interval(intervals, before)
     learn_beat(templates, home, trust)

@@ -26,7 +26,8 @@ INTAKE = np.dtype(
         ("missing", "i8"),  # samples since then
         ("breaks", "i8"),  # rises with every tick that holds part of a gap
         ("resumed", "i8"),  # the sample that ended the last gap
-        ("quantum", "f8"),  # the smallest step seen: one count of the converter
+        ("quantum", "f8"),  # the smallest step seen
+        ("repeats", "i8"),  # samples equal to the one before
         ("high", "f8"),  # of this tick
         ("low", "f8"),
         ("on_high_rail", "i8"),
@@ -58,7 +59,7 @@ def take_samples(intake: Record, samples: Samples, start: int) -> int:
     count = min(len(samples) - start, intake.tick_stop - intake.received)
     at = HISTORY + intake.received - intake.tick_start
     last, missing, quantum = intake.last, intake.missing, intake.quantum
-    high, low, on_high, on_low = intake.high, intake.low, 0, 0
+    high, low, on_high, on_low, repeats = intake.high, intake.low, 0, 0, 0
     high_rail, low_rail = intake.high_rail, intake.low_rail
     unsettled = missing > 0 or np.isnan(last)
     for k in range(count):
@@ -75,6 +76,7 @@ def take_samples(intake: Record, samples: Samples, start: int) -> int:
                 missing, unsettled = 0, False
             step = value - last
             last = value
+            repeats += step == 0
             size = abs(step) if step != 0 else np.inf
             quantum = size if size < quantum else quantum
             high = value if value > high else high
@@ -89,6 +91,7 @@ def take_samples(intake: Record, samples: Samples, start: int) -> int:
     intake.high, intake.low = high, low
     intake.on_high_rail += on_high
     intake.on_low_rail += on_low
+    intake.repeats += repeats
     intake.received += count
     return count  # type: ignore[no-any-return]
 
@@ -96,6 +99,12 @@ def take_samples(intake: Record, samples: Samples, start: int) -> int:
 @kernel
 def in_gap(intake: Record) -> bool:
     return intake.missing > BRIDGED_S * intake.fs  # type: ignore[no-any-return]
+
+
+@kernel
+def resolution(intake: Record) -> float:
+    """One count of the converter, or 0 if the input never rests long enough to show it."""
+    return intake.quantum if intake.repeats > 16 else 0.0  # type: ignore[no-any-return]
 
 
 @kernel

@@ -9,6 +9,8 @@ from beatwire.stream.vectors import replace_sorted
 MEMORY = 32
 LOCAL = 8
 LONGEST_S = 3.0
+EARLY = 0.82
+TACHYCARDIA_S = 0.6
 
 TIMING_FEATURES = (
     "rr",
@@ -32,6 +34,18 @@ TIMING_FEATURES = (
     "patternless_change",
     "steadiness",
     "rr_over_earlier_two",
+    "rr_over_anchor",
+    "run_length",
+    "run_onset",
+    "run_wobble",
+    "dip",
+    "dip_in_patternless",
+    "rr_over_second_last",
+    "next_rr_over_previous",
+    "long_wobble",
+    "short_wobble",
+    "rr_over_long",
+    "earliness_in_long_wobbles",
 )
 
 INTERVALS = np.dtype(
@@ -46,6 +60,15 @@ INTERVALS = np.dtype(
             "f8",
         ),  # the part of the change in RR that bigeminy or trigeminy cannot explain
         ("steadiness", "f8"),  # share of intervals that repeat the last one
+        ("long", "f8"),  # the intervals above the mean, which are steady unless the atria fibrillate
+        ("last_long", "f8"),
+        ("long_wobble", "f8"),
+        ("last_short", "f8"),
+        ("short_wobble", "f8"),
+        ("run_length", "i8"),  # early beats in a row; the means above come to accept a long run as normal
+        ("anchor", "f8"),  # the sinus interval before the run
+        ("run_onset", "f8"),  # its first interval over the one before: a sinus node never speeds up at once
+        ("run_wobble", "f8"),
         ("recent", "f4", MEMORY),
         ("ordered", "f4", MEMORY),
         ("ordered_local", "f4", LOCAL),
@@ -59,11 +82,32 @@ INTERVALS = np.dtype(
 @kernel
 def assume_interval(state: Record, rr: float) -> None:
     """Fill the normalisers with a first guess, which real intervals soon push out."""
-    state.mean = state.long_mean = state.sinus = rr
+    state.mean = state.long_mean = state.sinus = state.anchor = rr
+    state.long = state.last_long = state.last_short = rr
+    state.long_wobble = state.short_wobble = 0.04
     state.steadiness = 0.5
     for k in range(MEMORY):
         state.recent[k] = state.ordered[k] = state.ordered_local[k % LOCAL] = state.previous[k % 3] = rr
         state.changes[k] = state.ordered_changes[k] = 0.03
+
+
+@kernel
+def follow_run(state: Record, rr: float) -> None:
+    """Count this interval into the run of early beats, or end the run. NaN ends it."""
+    last = state.previous[0]
+    # A long run at an ordinary rate is simply the new rhythm, as when a block lifts.
+    if state.run_length == 0 or np.isnan(rr) or (state.run_length >= MEMORY and rr > TACHYCARDIA_S):
+        state.anchor, state.run_length = min(state.sinus, state.long), 0
+    if rr < EARLY * state.anchor and state.count > LOCAL:
+        state.run_length += 1
+        if state.run_length == 1:
+            state.run_onset, state.run_wobble = rr / last, 0.0
+        else:
+            state.run_wobble += (min(abs(rr - last) / rr, 0.3) - state.run_wobble) / min(
+                state.run_length - 1, 12
+            )
+    elif state.run_length < MEMORY or last > EARLY * state.anchor:  # one missed beat does not end a long run
+        state.run_length, state.run_onset, state.run_wobble = 0, 1.0, 0.0
 
 
 @kernel
@@ -86,6 +130,13 @@ def learn_interval(state: Record, rr: float) -> None:
     unexplained = min(abs(rr - previous[0]), abs(rr - previous[1]), abs(rr - previous[2])) / state.mean
     state.patternless_change += 0.06 * (min(unexplained, 0.12) - state.patternless_change)
     state.steadiness += 0.06 * ((change < 0.045) - state.steadiness)
+    if rr >= 0.98 * state.mean:
+        state.long += 0.15 * (min(rr, 1.3 * state.long) - state.long)
+        state.long_wobble += 0.07 * (min(abs(rr - state.last_long) / rr, 0.2) - state.long_wobble)
+        state.last_long = rr
+    elif rr < 0.93 * state.mean:
+        state.short_wobble += 0.1 * (min(abs(rr - state.last_short) / rr, 0.2) - state.short_wobble)
+        state.last_short = rr
     previous[2], previous[1], previous[0] = previous[1], previous[0], rr
 
 
@@ -115,3 +166,15 @@ def describe_intervals(x: Trace, state: Record, rr: float, next_rr: float) -> No
     x[18] = state.patternless_change
     x[19] = state.steadiness
     x[20] = rr / max(previous[0], previous[1])
+    x[21] = rr / state.anchor
+    x[22] = min(state.run_length, 40)
+    x[23] = state.run_onset
+    x[24] = state.run_wobble
+    x[25] = 1 - rr / min(previous[0], next_rr)
+    x[26] = x[25] / (state.patternless_change + 0.005)
+    x[27] = rr / previous[1]
+    x[28] = next_rr / previous[0]
+    x[29] = state.long_wobble
+    x[30] = state.short_wobble
+    x[31] = rr / state.long
+    x[32] = (1 - rr / state.long) / (state.long_wobble + 0.01)

@@ -5,7 +5,7 @@ from beatwire.stream.jit import kernel
 
 CANDIDATE_NOTE, BEAT_NOTE = 0.0, 1.0
 HEAD = 3  # a note is its kind, the position of R in internal samples, a certainty, then the values
-NOTE_WIDTH = HEAD + 96
+NOTE_WIDTH = HEAD + 104
 
 
 @kernel

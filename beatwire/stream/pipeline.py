@@ -115,7 +115,7 @@ def _label_beat(
     else:
         run_forest(nodes, leaves, context.values[:], state.places[: state.trees], facts.odds[:])
         fibrillating = in_atrial_fibrillation(state.rhythm)
-        facts.label, facts.confidence = choose_label(facts.odds[:], peak.noise, fibrillating)
+        facts.label, facts.confidence = choose_label(facts.odds[:], context.values[:], fibrillating)
     facts.index, facts.time = int(peak.apex + 0.5), state.peak_sample / fs
     facts.certainty, facts.noise, facts.height = peak.certainty, peak.noise, peak.height
     facts.rr, facts.next_rr = state.rr, next_rr if next_rr < np.inf else np.nan

@@ -32,13 +32,13 @@ def design_filter(fs: float) -> Trace:
     # Exact nulls, wherever the mains folds to, unless that is inside the QRS band.
     folded = {round(abs(hz - fs * round(hz / fs)), 6) for hz in MAINS_HZ}
     nulls = [hz for hz in folded if hz >= 36]
-    for row, age, weight in zip(taps, ages, window, strict=True):
-        waves = np.array(
-            [np.ones(length)] + [f(2 * np.pi * hz * age) for hz in nulls for f in (np.cos, np.sin)]
-        )
-        row /= row.sum()
-        error = waves @ row - np.eye(len(waves))[0]
-        row -= (waves * weight).T @ np.linalg.lstsq((waves * weight) @ waves.T, error, rcond=1e-6)[0]
+    waves = np.stack(
+        [ages**0] + [wave(2 * np.pi * hz * ages) for hz in nulls for wave in (np.cos, np.sin)], 1
+    )
+    taps /= taps.sum(axis=1, keepdims=True)
+    errors = waves @ taps[:, :, None] - np.eye(waves.shape[1], 1)
+    weighted = (waves * window[:, None]).mT
+    taps -= (weighted @ np.linalg.pinv(waves @ weighted, 1e-6, hermitian=True) @ errors)[:, :, 0]
     return np.ascontiguousarray(taps * fs / RATE, dtype=np.float32)
 
 

@@ -15,15 +15,15 @@ from beatwire.stream.vectors import TINY, balance, cosine, dot
 AHEAD = 40  # samples of look-ahead: 220 ms
 WAVE, CONTEXT = 40, 8  # inputs from the slope around the candidate, and from the ticks before it
 SIZE = WAVE + CONTEXT  # the first input about size, ...
-TIMING = SIZE + 12
-LIKENESS = TIMING + 14
-HINDSIGHT = LIKENESS + 14
+TIMING = SIZE + 15
+LIKENESS = TIMING + 18
+HINDSIGHT = LIKENESS + 15
 INPUTS = HINDSIGHT + 8
-LAYERS = (INPUTS, 48, 24, 2)
+LAYERS = (INPUTS, 64, 32, 2)
 WEIGHTS = sum((LAYERS[k] + 1) * LAYERS[k + 1] for k in range(3))
 ACTIVATIONS = sum(LAYERS)
 
-RIVALRY, GAIN, SINCE = SIZE, SIZE + 1, TIMING  # inputs that training reads
+RIVALRY, GAIN, LOUDNESS, SINCE = SIZE, SIZE + 1, SIZE + 5, TIMING  # inputs that training reads
 
 
 @kernel
@@ -67,7 +67,7 @@ def describe_size(
     x[SIZE + 2] = _log_ratio(own, 4 * background)
     x[SIZE + 3] = balance(usual, 6 * background)
     x[SIZE + 4] = balance(own, 12 * quietest**2)
-    x[SIZE + 5] = balance(own, loudest)
+    x[LOUDNESS] = balance(own, loudest)
     x[SIZE + 6] = balance(candidate.height, 6 * own) * 2
     x[SIZE + 7] = candidate.lean * candidate.sign
     known = history.beats > 0
@@ -75,6 +75,9 @@ def describe_size(
     x[SIZE + 9] = (history.beats > 1) * balance(own, history.earlier_steepness)
     x[SIZE + 10] = known * balance(own, np.float64(history.ordered_steepnesses[0]))
     x[SIZE + 11] = known * balance(candidate.height, history.height)
+    x[SIZE + 12] = candidate.step * candidate.sign
+    x[SIZE + 13] = candidate.swell
+    x[SIZE + 14] = known * (candidate.swell - history.swell)
 
 
 @kernel
@@ -99,6 +102,13 @@ def describe_timing(x: Trace, candidate: Record, history: Record) -> None:
     x[TIMING + 11] = usual - 0.8
     x[TIMING + 12] = 2 * balance(last, usual)
     x[TIMING + 13] = candidate.breaks_after != history.last.breaks_before
+    # False beats spoil those intervals, but seldom the ones between beats that look like the template.
+    since = min((candidate.centre - history.last_typical) / RATE, 8.0)
+    typical = np.float64(history.ordered_typical_rrs[RECENT // 2 - 1])
+    x[TIMING + 14] = 2 * balance(since, typical)
+    x[TIMING + 15] = _nearness(since, typical)
+    x[TIMING + 16] = _nearness(since, 2 * typical)
+    x[TIMING + 17] = 2 * balance(typical, usual)
 
 
 @kernel
@@ -135,6 +145,7 @@ def describe_likeness(
     x[LIKENESS + 11] = dominant.weight / (dominant.weight + 8)
     x[LIKENESS + 12] = noise
     x[LIKENESS + 13] = 2 * doubt
+    x[LIKENESS + 14] = history.swell
     for k in range(HINDSIGHT, INPUTS):
         x[k] = 0
 

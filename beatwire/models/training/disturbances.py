@@ -11,16 +11,32 @@ from beatwire.stream.feed import Samples
 
 Rng = np.random.Generator
 NOISE_RATE = 360.0
-# The noise stress test adds the first channel of `em` to the lead that is scored, so that one stays unseen.
-NOISE_SOURCES = (("em", 1), ("em", 1), ("em", 1), ("em", 1), ("ma", 0), ("ma", 1), ("bw", 1))
 
 
 def load_noises() -> list[Samples]:
+    """Recorded noise, each kind as often as it should be drawn."""
     folder = database_folder("nstdb")
-    signals = {
-        source: load_record(folder / source[0], source[1], None).signal for source in set(NOISE_SOURCES)
-    }
-    return [signals[source] for source in NOISE_SOURCES]
+    motion, faint_motion, muscle, other_muscle, wander = (
+        load_record(folder / name, lead, None).signal
+        for name, lead in (("em", 0), ("em", 1), ("ma", 0), ("ma", 1), ("bw", 0))
+    )
+    # The noise stress test adds minutes 5 and 6 of `em`, 9 and 10, and so on. Those stay unseen.
+    minutes = np.arange(len(motion) - 1) // (60 * NOISE_RATE)
+    unused = (minutes < 5) | ((minutes - 5) % 4 >= 2)
+    motion, faint_motion = (np.cumsum(np.diff(noise)[unused]) for noise in (motion, faint_motion))
+    return [motion] * 6 + [faint_motion, muscle, other_muscle, wander]
+
+
+def _footfalls(scene: Scene, rng: Rng) -> Samples:
+    """Jolts of one shape at a walking pace: the noise that looks most like a second heart."""
+    jolts = np.zeros(len(scene.signal))
+    times = np.cumsum(rng.uniform(0.35, 1.6) * np.abs(rng.normal(1, rng.uniform(0.03, 0.4), 600)))
+    places = (times[times < scene.duration - 0.1] * scene.fs).astype(int)
+    jolts[places] = np.exp(rng.normal(0, rng.uniform(0.1, 0.5), len(places)))
+    for seconds in (rng.uniform(0.006, 0.02), rng.uniform(0.006, 0.02), rng.uniform(0.1, 0.5)):
+        jolts = lfilter([1], [1, -np.exp(-1 / (seconds * scene.fs))], jolts)
+    rumble = lfilter([1], np.poly(np.exp(-np.array([8, 50]) / scene.fs)), rng.normal(size=len(jolts)))
+    return jolts / (jolts.std() or 1) + rng.uniform(0.2, 0.7) * rumble / rumble.std()  # type: ignore[no-any-return]
 
 
 def _spells(scene: Scene, rng: Rng, shortest: float, longest: float) -> Samples:
@@ -35,9 +51,13 @@ def _spells(scene: Scene, rng: Rng, shortest: float, longest: float) -> Samples:
 def make_noise(scene: Scene, noises: list[Samples], rng: Rng) -> Samples:
     """Noise whose slope has a spread of about one a second."""
     length, kind = len(scene.signal), rng.random()
-    if kind < 0.8 and noises:
+    if len(scene.times) == 0:
+        kind = 0.7 + 0.3 * kind  # with no heart to compare it to, a jolt is as good as a beat
+    if kind < 0.12:
+        noise = _footfalls(scene, rng)
+    elif kind < 0.85 and noises:
         source = noises[rng.integers(len(noises))]
-        stride = NOISE_RATE / scene.fs * np.exp(rng.normal(0, 0.22)) * rng.choice([-1, 1])
+        stride = NOISE_RATE / scene.fs * np.exp(rng.normal(0, 0.22)) * rng.choice([-1, 1, 1, 1])
         places = (rng.uniform(0, len(source)) + stride * np.arange(length)) % (2 * len(source) - 2)
         places = np.minimum(places, 2 * len(source) - 2 - places - 1e-6)
         whole = places.astype(int)
@@ -47,7 +67,7 @@ def make_noise(scene: Scene, noises: list[Samples], rng: Rng) -> Samples:
     else:
         noise = rng.normal(size=length) if rng.random() < 0.7 else rng.uniform(-1, 1, length)
         for _ in range(rng.integers(0, 3)):
-            noise = lfilter([1], [1, -np.exp(-2 * np.pi * 10 ** rng.uniform(0, 1.6) / scene.fs)], noise)
+            noise = lfilter([1], [1, -np.exp(-2 * np.pi * 10 ** rng.uniform(-0.7, 1.6) / scene.fs)], noise)
     lag = max(round(0.014 * scene.fs), 1)
     smooth = np.convolve(noise, np.ones(lag) / lag, "valid")
     spread = np.std(smooth[lag:] - smooth[:-lag]) * scene.fs / lag
@@ -55,7 +75,7 @@ def make_noise(scene: Scene, noises: list[Samples], rng: Rng) -> Samples:
 
 
 def add_noise(scene: Scene, noises: list[Samples], rng: Rng, lightest: float, heaviest: float) -> Scene:
-    """The bounds are slopes, in QRS heights a second. At about 8 a lead is barely readable."""
+    """The bounds are slopes, in QRS heights a second. 8 is the noise stress test's 6 dB."""
     level = scene.qrs_height() * np.exp(rng.uniform(np.log(lightest), np.log(heaviest)))
     noise = make_noise(scene, noises, rng) * level
     if rng.random() < 0.5:
@@ -91,8 +111,8 @@ def raise_t_waves(scene: Scene, rng: Rng) -> Scene:
     lag, width, follows_rate = rng.uniform(0.2, 0.34), rng.uniform(0.025, 0.06), rng.random() < 0.6
     signal, clock = scene.signal.copy(), scene.clock
     for time, rr in zip(scene.times, np.diff(scene.times, prepend=-0.8), strict=True):
-        part = slice(round(time * scene.fs), round((time + 0.65) * scene.fs))
-        top = time + lag * (np.clip(np.sqrt(rr / 0.8), 0.65, 1.2) if follows_rate else 1)
+        part = slice(round(time * scene.fs), round((time + 0.75) * scene.fs))
+        top = time + lag * (np.clip(np.sqrt(rr / 0.8), 0.65, 1.5) if follows_rate else 1)
         signal[part] += height * np.exp(-0.5 * ((clock[part] - top) / width) ** 2)
     return replace(scene, signal=signal)
 

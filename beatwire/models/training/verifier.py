@@ -18,7 +18,7 @@ from beatwire.models.training.scenes import Patient, Scene
 from beatwire.stream.feed import Samples
 from beatwire.stream.findings import Trace
 from beatwire.stream.slope import design_filter
-from beatwire.stream.verifier import GAIN, INPUTS, LAYERS, RIVALRY, SINCE
+from beatwire.stream.verifier import GAIN, INPUTS, LAYERS, LOUDNESS, RIVALRY, SINCE
 
 SCENE_S = 60.0
 ROUNDS = (
@@ -28,7 +28,7 @@ ROUNDS = (
     (4000, (1e-3,) * 4 + (5e-4, 3e-4, 1e-4, 3e-5)),
 )
 STEPS = sum(scenes for scenes, _ in ROUNDS)
-NOISY = 0.25  # the noise's slope over the QRS's, above which a beat's shape cannot be judged
+NOISY = 0.15  # the noise's slope over the QRS's, above which a beat's shape cannot be judged
 EASY, EASY_KEPT = 0.01, 0.2
 
 
@@ -51,17 +51,17 @@ def _pack(layers: list[Samples], biases: list[Samples]) -> Trace:
 
 def draw_scene(patient: Patient, noises: list[Samples], rng: np.random.Generator) -> Scene:
     turn = rng.uniform(0, np.pi) if rng.random() < 0.6 else 0.0
-    speed = np.exp(rng.uniform(-0.9, 1.05) if rng.random() < 0.08 else rng.normal(0, 0.14))
+    speed = np.exp(rng.uniform(-0.9, 1.05) if rng.random() < 0.1 else rng.normal(0, 0.14))
     scene = patient.excerpt(SCENE_S * speed, rng, turn, ectopic=rng.random() < 0.5).sped_up(speed)
-    if rng.random() < 0.04:
-        empty = Scene(scene.fs, np.zeros(len(scene.signal) // 3), np.empty(0), scene.labels[:0], [])
-        hum = np.sin(2 * np.pi * rng.choice([50, 60, rng.uniform(49, 61)]) * empty.clock) * (
+    if rng.random() < 0.05:
+        empty = Scene(scene.fs, np.zeros(len(scene.signal)), np.empty(0), scene.labels[:0], [])
+        hum = np.sin(2 * np.pi * rng.choice([50, 60, rng.uniform(0.1, 0.7)]) * empty.clock) * (
             rng.random() < 0.3
         )
         return replace(
-            empty, noise=hum + disturbances.make_noise(empty, noises, rng) * 10 ** rng.uniform(-3, 2)
+            empty, noise=hum + disturbances.make_noise(empty, noises, rng) * 10 ** rng.uniform(-4, 2)
         )
-    if rng.random() < 0.25:
+    if rng.random() < 0.33:
         scene = retime(scene, rng, stops=True)
     if rng.random() < 0.12:
         scene = disturbances.raise_t_waves(scene, rng)
@@ -70,9 +70,9 @@ def draw_scene(patient: Patient, noises: list[Samples], rng: np.random.Generator
     if rng.random() < 0.35:
         scene = disturbances.add_noise(scene, noises, rng, 0.1, 2)
     if rng.random() < 0.45:
-        scene = disturbances.add_noise(scene, noises, rng, 1.5, 12)
+        scene = disturbances.add_noise(scene, noises, rng, 2, 20)
     if rng.random() < 0.12:
-        scene = disturbances.vary_gain(scene, rng, 20 if rng.random() < 0.4 else 6)
+        scene = disturbances.vary_gain(scene, rng, 20 if rng.random() < 0.25 else 6)
     if rng.random() < 0.1:
         scene = disturbances.add_accidents(scene, rng)
     return disturbances.add_hum(scene, rng) if rng.random() < 0.1 else scene
@@ -104,7 +104,14 @@ def _is_qrs(scene: Scene, notes: Notes) -> NDArray[np.bool_]:
     own = distances.min(axis=1)
     nearest = own <= distances.min(axis=0)[distances.argmin(axis=1)]
     # A P wave can lie within the tolerance, but then something larger follows it.
-    return (own < 0.07) | (nearest & (own < TOLERANCE_S) & (notes.values[:, RIVALRY] < 0.2))  # type: ignore[no-any-return]
+    truth = (own < 0.07) | (nearest & (own < TOLERANCE_S) & (notes.values[:, RIVALRY] < 0.2))
+    # Either flank of a wide ventricular beat will do, but only one of them.
+    beats = distances.argmin(axis=1)
+    flank = (scene.labels[beats] == "V") & (own < TOLERANCE_S) & (notes.values[:, LOUDNESS] > -0.3)
+    first_accepted = np.full(len(scene.times), np.inf)
+    accepted = (notes.certainties >= 0.5) & (own < TOLERANCE_S)
+    np.minimum.at(first_accepted, beats[accepted], notes.times[accepted])
+    return (truth | flank) & (notes.times <= first_accepted[beats])  # type: ignore[no-any-return]
 
 
 def _examples(scene: Scene, weights: Trace, rng: np.random.Generator) -> tuple[Trace, Trace, Trace]:

@@ -1,0 +1,155 @@
+"""Rhythms that the databases hold too little of, written out beat by beat."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from beatwire.models.training.scenes import Scene
+
+
+class Step(NamedTuple):
+    rr: float
+    label: str  # "" for a P wave that is not conducted
+    source: int  # the beat to copy
+    p_wave: float = 1.0  # its size; negative from an ectopic focus
+    stretch: float = 1.0  # of the QRS
+    gain: float = 1.0
+    harmonics: tuple[complex, ...] = ()  # of a smooth wave, drawn in place of a copied beat
+
+
+Steps = Iterator[Step]
+
+
+class Heart:
+    """Each episode is a method that yields its beats."""
+
+    def __init__(self, scene: Scene, rng: np.random.Generator) -> None:
+        rr_before, rr_after = np.diff(scene.times, prepend=0), np.diff(scene.times, append=scene.duration)
+        roomy = (rr_after > 0.5) & (scene.times > 0.5) & (scene.times < scene.duration - 1)
+        self.rng = rng
+        self.usual = "Q" if np.mean(scene.labels == "Q") > 0.5 else "N"
+        self.normal = np.flatnonzero(roomy & (scene.labels == self.usual) & (rr_before > 0.5))
+        self.ventricular = np.flatnonzero(roomy & (scene.labels == "V"))
+        self.sinus = float(np.exp(rng.uniform(-1.35, 0.8) if rng.random() < 0.3 else rng.normal(-0.15, 0.25)))
+        self.breathing = rng.uniform(0, 0.14) * rng.random() * min(self.sinus, 1)
+        self.breath, self.phase = rng.uniform(0.8, 1.8), 0.0
+        self.focus = rng.choice([-1.0, -0.5, 0.0, 0.3])
+        # Early beats may meet a bundle branch that has not quite recovered.
+        self.aberrancy = (rng.uniform(1, 1.35), rng.uniform(0.7, 1.25)) if rng.random() < 0.4 else (1.0, 1.0)
+
+    def _any_normal(self) -> int:
+        return int(self.normal[self.rng.integers(len(self.normal))])
+
+    def _count(self, fewest: float, most: float) -> range:
+        return range(round(np.exp(self.rng.uniform(np.log(fewest), np.log(most)))))
+
+    def beat(self, cycles: float = 1.0) -> Step:
+        self.phase += self.breath
+        rr = self.sinus * (cycles + self.breathing * np.sin(self.phase) + self.rng.normal(0, 0.012))
+        return Step(rr, self.usual, self._any_normal())
+
+    def _atrial(self, rr: float, jitter: float) -> Step:
+        return Step(
+            max(rr, 0.29) * self.rng.normal(1, jitter), "S", self._any_normal(), self.focus, *self.aberrancy
+        )
+
+    def _blocked(self, p_wave: float = 1.0) -> Step:
+        return self.beat()._replace(label="", p_wave=p_wave)
+
+    def nothing(self) -> Steps:
+        yield self.beat()
+
+    def exercise(self) -> Steps:
+        resting, change = self.sinus, self.rng.uniform(0.005, 0.04)
+        for _ in self._count(5, 120):
+            self.sinus = max(self.sinus * (1 - change), min(resting, 0.33))
+            yield self.beat()
+        while self.sinus < resting:
+            self.sinus *= 1 + change
+            yield self.beat()
+
+    def sinus_pause(self) -> Steps:
+        yield self.beat(self.rng.uniform(1.3, 2.6))
+
+    def av_block(self) -> Steps:
+        conducted = self.rng.choice([1, 1, 2, 3, 5])
+        for _ in self._count(1, 40):
+            yield self._blocked()
+            yield from (self.beat() for _ in range(conducted))
+
+    def standstill(self) -> Steps:
+        p_wave = self.rng.choice([0, 1, 1.5, 2.5]) * self.rng.choice([-1, 1, 1])
+        yield from (self._blocked(p_wave) for _ in range(int(self.rng.uniform(3, 25) / self.sinus)))
+
+    def ventricular_run(self) -> Steps:
+        rr, source = (
+            min(self.rng.uniform(0.24, 0.58), 0.85 * self.sinus + 0.05),
+            self.rng.choice(self.ventricular),
+        )
+        size = self.rng.uniform(1, 1.6), self.rng.uniform(0.6, 1.6)
+        yield from (Step(rr * self.rng.normal(1, 0.03), "V", source, 0, *size) for _ in self._count(2, 120))
+        yield self.beat(self.rng.uniform(1, 1.6))
+
+    def ventricular_flutter(self) -> Steps:
+        """So fast and wide that QRS and T merge into one wave."""
+        rr, gain = self.rng.uniform(0.22, 0.46), self.rng.uniform(0.2, 1.2) * self.rng.choice([-1, 1])
+        harmonics = (
+            1,
+            *(self.rng.uniform(0, most) * np.exp(self.rng.normal(0, 0.9) * 1j) for most in (0.55, 0.25, 0.1)),
+        )
+        for _ in self._count(5, 120):
+            yield Step(
+                rr * self.rng.normal(1, 0.03), "V", 0, 0, 1, gain * self.rng.normal(1, 0.08), harmonics
+            )
+        yield self.beat(self.rng.uniform(1, 1.6))
+
+    def atrial_run(self) -> Steps:
+        rr = self.sinus * self.rng.uniform(0.4, 0.75)
+        yield from (self._atrial(rr, 0.035) for _ in self._count(1, 25))
+        yield self.beat(self.rng.uniform(1, 1.35))
+
+    def atrial_pattern(self) -> Steps:
+        coupling, pause = self.rng.uniform(0.55, 0.9), self.rng.uniform(1, 1.2)
+        between = self.rng.choice([0, 0, 1, 2])
+        for _ in self._count(2, 45):
+            yield self._atrial(self.sinus * coupling, 0.025)
+            yield from (self.beat(cycles) for cycles in [pause] + [1] * between)
+
+    def atrial_paroxysm(self) -> Steps:
+        rr = min(self.rng.uniform(0.29, 0.5), 0.68 * self.sinus)
+        yield from (self._atrial(rr, 0.015) for _ in self._count(20, 200))
+
+    def sick_sinus(self) -> Steps:
+        """Bursts from an atrial focus, and a slow sinus node that takes its time after each."""
+        self.sinus, rr = self.rng.uniform(1.1, 2.2), self.rng.uniform(0.4, 0.85)
+        for _ in self._count(20, 80):
+            yield from (self._atrial(min(rr, 0.65 * self.sinus), 0.035) for _ in self._count(1, 14))
+            yield from (self.beat(self.rng.uniform(0.85, 1.5)) for _ in self._count(1, 2))
+
+    def fibrillation(self) -> Steps:
+        mean = self.sinus * self.rng.uniform(0.6, 1.0)
+        for _ in self._count(60, 300):
+            yield Step(0.27 + (mean - 0.25) * self.rng.gamma(7, 1 / 7), self.usual, self._any_normal(), 0)
+
+
+def write_script(scene: Scene, rng: np.random.Generator, stops: bool) -> Steps:
+    """Sinus rhythm and one kind of episode, by turns and without end. Empty if the scene has too few clean beats."""
+    if len(scene.times) < 5:
+        return
+    heart = Heart(scene, rng)
+    if len(heart.normal) < 5:
+        return
+    episodes = [heart.nothing, heart.exercise, heart.sinus_pause, *[heart.standstill] * 4 * stops]
+    episodes += [heart.ventricular_flutter] * (3 if stops else 1)
+    if len(heart.ventricular):
+        episodes += [heart.ventricular_run] * 3
+    if heart.usual == "N" and heart.sinus > 0.5:
+        episodes += [heart.av_block, heart.av_block, heart.atrial_run, heart.atrial_pattern]
+        episodes += [heart.atrial_paroxysm, heart.sick_sinus, heart.sick_sinus, heart.fibrillation]
+    episode = episodes[rng.integers(len(episodes))]
+    restless = episode == heart.sick_sinus or (episode != heart.standstill and rng.random() < 0.25)
+    while True:
+        yield from (heart.beat() for _ in range(rng.integers(1, 5) if restless else rng.integers(8, 40)))
+        heart.sinus *= float(np.exp(rng.normal(0, 0.03)))
+        yield from episode()
