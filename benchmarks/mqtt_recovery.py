@@ -17,7 +17,7 @@ import psutil
 
 from benchmarks.mqtt_rig import Script, Traffic, beatwire, mosquitto, play, write_script
 
-SECONDS, KILL_AT_S = 45, 20
+SECONDS, KILL_AT_S = 55, 30
 
 
 def measure(devices: int = 1000) -> dict[str, Any]:
@@ -35,8 +35,8 @@ def measure(devices: int = 1000) -> dict[str, Any]:
     return {
         "devices": devices,
         "not_resumed": (devices + 1) // 2 - len(resumed),
-        "first_s": round(min(resumed.values()), 1),
-        "last_s": round(max(resumed.values()), 1),
+        "first_s": round(min(resumed.values()), 1) if resumed else None,
+        "last_s": round(max(resumed.values()), 1) if resumed else None,
     }
 
 

@@ -76,7 +76,8 @@ class PublishOptions:
     def outputs(self) -> list[Output]:
         outputs: list[Output] = [] if self.publisher is None else [self.publisher]
         if self.metrics is not None:
-            from beatwire.outputs.metrics import Meter, MetricsServer
+            from beatwire.outputs.meter import Meter
+            from beatwire.outputs.metrics import MetricsServer
 
             outputs += [Meter(self.health), MetricsServer(self.metrics, self.health)]
         return outputs

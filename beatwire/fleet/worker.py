@@ -18,7 +18,7 @@ from beatwire.errors import BeatwireError
 from beatwire.fleet.checkpoints import Checkpointer, Checkpoints, restore
 from beatwire.health import Health
 from beatwire.mqtt.address import Broker
-from beatwire.outputs.metrics import Meter
+from beatwire.outputs.meter import Meter
 from beatwire.outputs.mqtt.publisher import Publisher
 from beatwire.stream.feed import Source
 

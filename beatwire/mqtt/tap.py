@@ -65,8 +65,13 @@ class Tap:
     def close(self) -> None:
         if self._retry is not None:
             self._retry.cancel()
-        self._raw.close()
+        self._loop.call_soon(self._release)  # after any request that aiomqtt has queued to watch the socket
         self._on_close()
+
+    def _release(self) -> None:
+        self._loop.remove_reader(self._raw)
+        self._loop.remove_writer(self._raw)
+        self._raw.close()
 
     def _read(self) -> None:
         try:

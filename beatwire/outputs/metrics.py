@@ -8,9 +8,7 @@ from aiohttp import web
 
 from beatwire.errors import BeatwireError
 from beatwire.health import COUNTERS, Health
-from beatwire.outputs.base import Output, Stream
-from beatwire.stream.events import Event
-from beatwire.stream.feed import Chunk, Gap
+from beatwire.outputs.base import Output
 
 log = logging.getLogger(__name__)
 
@@ -49,31 +47,6 @@ def render_metrics(health: Health) -> str:
         family(f"{name}_total", "counter", meaning, label, values if values or label else {"": 0})
     family("cpu_seconds_total", "counter", "CPU time of this process", None, {"": time.process_time()})
     return "\n".join(lines) + "\n"
-
-
-class Meter(Output):
-    """Counts what passes through, whatever its source."""
-
-    def __init__(self, health: Health) -> None:
-        self._health = health
-
-    def begin(self, stream: Stream) -> None:
-        self._health.devices += 1
-
-    def signal(self, stream: Stream, item: Chunk | Gap) -> None:
-        if isinstance(item, Chunk):
-            self._health.count("samples", amount=len(item.samples))
-        elif not item.lead_off:
-            self._health.count("gaps")
-            self._health.count("gap_seconds", amount=item.length / item.fs)
-
-    def events(self, stream: Stream, events: list[Event]) -> None:
-        counts = self._health.counts
-        for event in events:
-            counts["events", event.type] += 1
-
-    def end(self, stream: Stream) -> None:
-        self._health.devices -= 1
 
 
 class MetricsServer(Output):
