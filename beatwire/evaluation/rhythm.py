@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from beatwire.errors import BeatwireError
 from beatwire.evaluation.databases import (
@@ -18,12 +17,19 @@ from beatwire.evaluation.databases import (
     list_records,
     load_record,
 )
+from beatwire.evaluation.episodes import (
+    Episode,
+    count_episodes,
+    fibrillation_spans,
+    find_episodes,
+    rhythm_spans,
+    within,
+)
 from beatwire.evaluation.scoring import percent
-from beatwire.stream.events import Alert
-from beatwire.stream.feed import Samples
+from beatwire.stream.events import RHYTHM_KINDS
 
 if TYPE_CHECKING:
-    from rich.table import Table
+    from rich.console import Group
 
     from beatwire.monitor import Monitor
 
@@ -44,48 +50,9 @@ Counts = dict[str, float]
 MakeMonitor = Callable[[float], "Monitor"]
 
 
-class Episode(NamedTuple):
-    kind: str
-    onset: float
-    start: float
-    end: float
-
-
 class Case(NamedTuple):
     record: AnnotatedRecord
     verdict: str = ""  # on the whole record, where the database gives one
-
-
-def find_episodes(monitor: "Monitor", signal: Samples) -> list[Episode]:
-    alerts = [event for event in monitor.push(signal) + monitor.flush() if isinstance(event, Alert)]
-    started: dict[str, float] = {}
-    episodes = []
-    for alert in alerts:
-        if alert.state == "start":
-            started[alert.kind] = alert.time
-        else:
-            episodes.append(Episode(alert.kind, alert.onset, started.pop(alert.kind), alert.time))
-    return episodes
-
-
-def rhythm_spans(record: AnnotatedRecord, *names: str) -> list[Span]:
-    ends = [time for time, _ in record.rhythms[1:]] + [record.duration]
-    spans: list[Span] = []
-    for (start, name), end in zip(record.rhythms, ends, strict=False):
-        if name in names:
-            spans.append((spans.pop()[0] if spans and spans[-1][1] == start else start, end))
-    return spans
-
-
-def fibrillation_spans(record: AnnotatedRecord) -> list[Span]:
-    return record.flutter or rhythm_spans(record, "(VF", "(VFIB", "(VFL")
-
-
-def within(times: Samples, spans: Sequence[Span]) -> NDArray[np.bool_]:
-    inside = np.zeros(len(times), dtype=bool)
-    for start, stop in spans:
-        inside[np.searchsorted(times, start) : np.searchsorted(times, stop)] = True
-    return inside
 
 
 def _overlap(case: Case, episodes: list[Episode], kind: str, truth: list[Span], left_out: str) -> Counts:
@@ -107,12 +74,16 @@ def _active(episodes: list[Episode], kinds: Sequence[str], start: float, stop: f
 
 
 def _count_af_time(case: Case, episodes: list[Episode]) -> Counts:
-    return _overlap(case, episodes, AF, rhythm_spans(case.record, "(AFIB"), "(AFL")
+    time = _overlap(case, episodes, AF, rhythm_spans(case.record, "(AFIB"), "(AFL")
+    return {**time, **count_episodes(case.record, episodes)}
 
 
 def _count_af_recording(case: Case, episodes: list[Episode]) -> Counts:
     true, found = case.verdict == "A", any(episode.kind == AF for episode in episodes)
-    return {"hits": int(true and found), "misses": int(true and not found), "false": int(found and not true)}
+    poor = any(episode.kind == "poor_signal" for episode in episodes)
+    group = "noisy" if case.verdict == "~" else "readable"
+    cells = {"hits": true and found, "misses": true and not found, "false": found and not true}
+    return {name: 1 for name, holds in {**cells, group: True, f"{group}_poor": poor}.items() if holds}
 
 
 def _count_vf(case: Case, episodes: list[Episode]) -> Counts:
@@ -170,6 +141,11 @@ def _rate_alarms(total: Counts, prefix: str = "") -> dict[str, Any]:
     }
 
 
+def _rate_kind(total: Counts, kind: str) -> dict[str, Any]:
+    due, found, raised, right = (total[f"{kind}_{name}"] for name in ("due", "found", "raised", "right"))
+    return {"episodes": due, "se": percent(found, due), "alerts": raised, "ppv": percent(right, raised)}
+
+
 def _rate_false_alerts(total: Counts) -> dict[str, Any]:
     return {"hours": total["hours"], **{kind: total[kind] for kind in GRAVE}}
 
@@ -191,6 +167,7 @@ MEASURES = {
 }
 RHYTHM_DATABASES = tuple(MEASURES)
 HEADINGS = {"se": "Se %", "ppv": "PPV %", "sp": "Sp %", "f1": "F1", "within_10_s": "within 10 s %",
+            "flagged": "flagged %",
             "true_kept": "kept %", "false_dropped": "dropped %", AF: "AF", VF: "VF", VT: "VT"}  # fmt: skip
 
 
@@ -232,13 +209,23 @@ def summarise(name: str, records: dict[str, Counts]) -> dict[str, Any]:
         return total  # type: ignore[no-any-return]
 
     rate, total = MEASURES[name].rate, pool(list(records.values()))
-    parts = {}
+    parts: dict[str, Any] = {}
+    details: dict[str, Any] = {}
     if name == "cinc2015":
         parts = {alarm: _rate_alarms(total, f"{alarm}_") for alarm in ALARMS}
+    elif name == "cinc2017":
+        details["poor_signal by recording"] = {
+            group: {"recordings": total[group], "flagged": percent(total[f"{group}_poor"], total[group])}
+            for group in ("noisy", "readable")
+        }
     elif name == "mitdb":
-        unseen = {f"mitdb/{number}" for number in DS2}
-        parts = {"DS2": rate(pool([counts for record, counts in records.items() if record in unseen]))}
-    return {"measure": MEASURES[name].title, "gross": rate(total), "parts": parts, "records": records}
+        unseen = pool([records.get(f"mitdb/{number}", {}) for number in DS2])
+        parts = {"DS2": rate(unseen)}
+        for title, counts in (("all records", total), ("DS2", unseen)):
+            kinds = [kind for kind in RHYTHM_KINDS if kind not in ("asystole", VF)]
+            details[f"alerts by episode, {title}"] = {kind: _rate_kind(counts, kind) for kind in kinds}
+    measure = MEASURES[name].title
+    return {"measure": measure, "gross": rate(total), "parts": parts, "details": details, "records": records}
 
 
 def evaluate_rhythm(database: str, make_monitor: MakeMonitor) -> dict[str, Any]:
@@ -255,20 +242,21 @@ def evaluate_rhythm(database: str, make_monitor: MakeMonitor) -> dict[str, Any]:
     return summarise(name, records)
 
 
-def rhythm_table(database: str, result: dict[str, Any]) -> "Table":
+def rhythm_table(database: str, result: dict[str, Any]) -> "Group":
+    from rich.console import Group
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(title=Text(f"{database}: {result['measure']}"), title_justify="left", min_width=56)
-    table.add_column("")
-    for figure in result["gross"]:
-        table.add_column(HEADINGS.get(figure, figure), justify="right")
-    for name, figures in {
-        **result["parts"],
-        f"all {len(result['records'])} records": result["gross"],
-    }.items():
-        cells = (
-            "-" if v is None else f"{v:.1f}" if isinstance(v, float) else str(v) for v in figures.values()
-        )
-        table.add_row(name.replace("_", " "), *cells)
-    return table
+    main = {**result["parts"], f"all {len(result['records'])} records": result["gross"]}
+    tables = []
+    for title, rows in {result["measure"]: main, **result["details"]}.items():
+        table = Table("", title=Text(f"{database}: {title}"), title_justify="left", min_width=56)
+        for figure in next(iter(rows.values())):
+            table.add_column(HEADINGS.get(figure, figure), justify="right")
+        for name, figures in rows.items():
+            cells = (
+                f"{v:.1f}" if isinstance(v, float) else "-" if v is None else str(v) for v in figures.values()
+            )
+            table.add_row(name.replace("_", " "), *cells)
+        tables.append(table)
+    return Group(*tables)

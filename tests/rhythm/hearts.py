@@ -6,7 +6,7 @@ import numpy as np
 
 from beatwire import Monitor
 from beatwire.devices.files import open_demo
-from beatwire.evaluation.rhythm import find_episodes
+from beatwire.evaluation.episodes import find_episodes
 
 FS = 360
 OFFSETS = np.arange(-0.25, 0.42, 1 / FS)

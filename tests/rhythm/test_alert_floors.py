@@ -1,6 +1,7 @@
 """The floors that the alerts must hold, and the scoring behind them."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from rich.console import Console
 from beatwire import Monitor
 from beatwire.errors import BeatwireError
 from beatwire.evaluation.databases import AnnotatedRecord
+from beatwire.evaluation.episodes import Episode, count_episodes
 from beatwire.evaluation.rhythm import (
     AF,
     GRAVE,
@@ -16,7 +18,6 @@ from beatwire.evaluation.rhythm import (
     VF,
     VT,
     Case,
-    Episode,
     evaluate_rhythm,
     rhythm_table,
 )
@@ -60,7 +61,17 @@ def case(rhythms=(), flutter=(), verdict=""):
 def test_af_is_scored_from_its_onset_and_flutter_is_left_out():
     truth = case([(0, "(N"), (10, "(AFIB"), (50, "(AFL"), (60, "(N")])
     counts = MEASURES["mitdb"].count(truth, [Episode(AF, 20, 35, 65), Episode(VT, 0, 1, 100)])
-    assert counts == {"hit_s": 30, "missed_s": 10, "false_s": 5, "clear_s": 45}
+    assert [counts[name] for name in ("hit_s", "missed_s", "false_s", "clear_s")] == [30, 10, 5, 45]
+
+
+def test_episodes_are_matched_with_those_of_the_reference_beats():
+    symbols = np.array(list("NNNVVNNNNVNVNVNNNNVVVVVNNN"))
+    record = replace(case().record, times=0.5 * np.arange(len(symbols)), symbols=symbols)
+    counts = count_episodes(record, [Episode("couplet", 1.5, 3, 4), Episode("couplet", 30, 31, 32)])
+    assert counts == {
+        "couplet_due": 1, "couplet_found": 1, "couplet_raised": 2, "couplet_right": 1,
+        "bigeminy_due": 1, f"{VT}_due": 1, "frequent_pvcs_due": 1,
+    }  # fmt: skip
 
 
 def test_vf_episodes_count_from_10_s_and_may_be_met_by_either_alert():

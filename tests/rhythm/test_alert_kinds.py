@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from beatwire import Monitor
-from beatwire.evaluation.rhythm import find_episodes
+from beatwire.evaluation.episodes import find_episodes
 from beatwire.stream.events import ALERT_KINDS, TECHNICAL_KINDS
 from tests.rhythm.hearts import (
     FS,
@@ -247,3 +247,17 @@ def test_a_heart_that_stops_behind_an_overload_is_still_found():
 def test_hum_and_wander_alone_are_never_a_rhythm(fs, hertz):
     found = find_episodes(Monitor(fs), np.sin(2 * np.pi * hertz * np.arange(round(40 * fs)) / fs + 1))
     assert found and {episode.kind for episode in found} <= set(TECHNICAL_KINDS)
+
+
+@pytest.mark.parametrize(
+    ("steps", "kind"),
+    [(beats(10, 160), "tachycardia"), ([(3.8, "N")], "bradycardia")],
+    ids=["burst", "pause"],
+)
+def test_a_short_burst_or_one_pause_is_no_rate_alert(steps, kind):
+    assert episodes(amid_sinus(steps), kind) == []
+
+
+def test_missed_beats_do_not_hide_a_tachycardia():
+    steps = [*beats(7, 150), (0.8, "N")] * 8
+    assert len(episodes(amid_sinus(steps), "tachycardia")) == 1

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.evaluation.rhythm import within
+from beatwire.evaluation.episodes import within
 from beatwire.models.rhythm.descent import Batch, Weights, descend, forward, quantise
 from beatwire.models.rhythm.lessons import Lesson, Rows
 from beatwire.stream.findings import RATE, Trace
@@ -18,12 +18,12 @@ from beatwire.stream.rhythm.fibrillation import THINNING, WAVE_LAYERS, WINDOW, i
 from beatwire.stream.rhythm.networks import Layers, Network
 
 # The share of each source in what is drawn. A database stands for its rows without the rhythm;
-# those with it are pooled as "present", or go by their database and a plus sign.
+# with a plus sign, for those with it.
 WAVE_SHARES = {"cudb": 0.32, "vfdb": 0.14, "mitdb": 0.05, "svdb": 0.04, "nsrdb": 0.005, "nstdb": 0.02,
                "noise": 0.03, "cinc2015": 0.16, "cinc2017": 0.04, "cudb+": 0.25, "vfdb+": 0.08,
                "mitdb+": 0.005}  # fmt: skip
 AF_SHARES = {"afdb": 0.2, "mitdb": 0.12, "svdb": 0.2, "nsrdb": 0.02, "nstdb": 0.02, "cinc2017": 0.25,
-             "present": 0.3}  # fmt: skip
+             "afdb+": 0.13, "cinc2017+": 0.17, "mitdb+": 0.05, "made+": 0.07}  # fmt: skip
 RUN_SHARES = {"cinc2015": 0.36, "cinc2017": 0.1, "mitdb": 0.14, "svdb": 0.12, "nstdb": 0.08, "nsrdb": 0.02,
               "cinc2015+": 0.2, "cudb+": 0.05, "vfdb+": 0.04, "mitdb+": 0.05, "svdb+": 0.01}  # fmt: skip
 WAVE_STEPS, ROW_STEPS = 7000, 2000
@@ -124,8 +124,7 @@ def _fit_rows(
 ) -> Weights:
     groups, rows, truths = [], [], []
     for database, (table, present) in tables:
-        source = "present" if "present" in shares else f"{database}+"
-        for name, chosen in ((database, ~present), (source, present)):
+        for name, chosen in ((database, ~present), (f"{database}+", present)):
             groups.append((name, np.ones(chosen.sum())))
             rows.append(table[chosen])
             truths.append(present[chosen, None])

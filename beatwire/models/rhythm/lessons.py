@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.evaluation.databases import DS2, Span, database_folder, load_record
-from beatwire.evaluation.rhythm import Case, fibrillation_spans, load_cases, rhythm_spans, within
+from beatwire.evaluation.episodes import fibrillation_spans, rhythm_spans, within
+from beatwire.evaluation.rhythm import Case, load_cases
 from beatwire.monitor import Monitor
 from beatwire.stream.feed import Samples
 from beatwire.stream.findings import RATE, WRAP, Trace
@@ -19,9 +20,11 @@ from beatwire.stream.rhythm.atrial import FEWEST, STEADY, TIMING, time_interval
 ECG_DATABASES = ("cudb", "vfdb", "mitdb", "svdb", "nsrdb", "nstdb", "cinc2015", "cinc2017")
 TWO_LEADS = ("vfdb", "mitdb", "svdb")
 AF_LABELLED = ("mitdb", "svdb", "nsrdb", "nstdb", "cinc2017")
+UNMARKED_AF = "svdb/804"  # svdb marks no rhythms; this one is irregular throughout, with no P in either lead
 NOISES = ("bw", "em", "ma")
 PIECE_S = 1.5
 AF_LAG_S = 6.0  # the running means describe the rhythm of about this long ago
+STREAM = 100  # beats
 FOLDS = 5
 
 
@@ -61,7 +64,8 @@ def _known_rows(features: Sequence[Trace] | Trace, truth: Samples) -> Rows | Non
 def _af_truth(case: Case, times: Samples) -> Samples:
     record = case.record
     af = within(times, rhythm_spans(record, "(AFIB")) | (case.verdict == "A")
-    unknown = within(times, rhythm_spans(record, "(AFL")) | (record.name.split("/")[0] not in AF_LABELLED)
+    labelled = record.name.split("/")[0] in AF_LABELLED and record.name != UNMARKED_AF
+    unknown = within(times, rhythm_spans(record, "(AFL")) | (not labelled)
     return np.where(unknown, np.nan, af)
 
 
@@ -121,23 +125,38 @@ def listen(case: Case) -> Lesson:
     )
 
 
+def _time_intervals(name: str, streams: Samples, truth: Samples) -> Lesson:
+    """Each row of `streams` holds the intervals of one short stream."""
+    rows, known = [], []
+    for intervals, answers in zip(streams.clip(0.2, 3.0).tolist(), truth, strict=True):
+        timing = np.zeros(1, TIMING)[0]
+        for at, interval in enumerate(intervals):
+            time_interval(timing, interval)
+            if at % 3 == 0 and timing["count"] >= FEWEST and timing["features"][0] > STEADY:
+                rows.append(timing["features"].copy())
+                known.append(answers[at])
+    return Lesson(name, timing=_known_rows(rows, np.array(known, dtype=np.float64)))
+
+
 def time_beats(path: Path) -> Lesson:
-    """A record of afdb, of which only the beat times are used. They are dealt into short streams."""
+    """A record of afdb, of which only the beat times are used."""
     import wfdb
 
     beats, notes = (wfdb.rdann(str(path), annotator) for annotator in ("qrs", "atr"))
-    times: Samples = beats.sample / beats.fs
+    times = beats.sample / beats.fs
     names = np.array(["", *notes.aux_note])[np.searchsorted(notes.sample / beats.fs, times - AF_LAG_S)]
-    rows, af = [], []
-    for first in range(1, len(times) - 100, 400):
-        timing = np.zeros(1, TIMING)[0]
-        for at in range(first, first + 100):
-            time_interval(timing, min(max(times[at] - times[at - 1], 0.2), 3.0))
-            looked_at = at % 3 == 0 and timing["count"] >= FEWEST and timing["features"][0] > STEADY
-            if looked_at and names[at] != "(AFL":
-                rows.append(timing["features"].copy())
-                af.append(names[at] == "(AFIB")
-    return Lesson(f"afdb/{path.name}", timing=_known_rows(rows, np.array(af, dtype=np.float64)))
+    picks = np.arange(1, len(times) - STREAM, 4 * STREAM)[:, None] + np.arange(STREAM)
+    truth = np.where(names == "(AFL", np.nan, names == "(AFIB")
+    return _time_intervals(f"afdb/{path.name}", times[picks] - times[picks - 1], truth[picks])
+
+
+def make_disorder(seed: int, count: int = 30) -> Lesson:
+    """Independent random intervals, which carry AF to rates and spreads that the databases lack."""
+    random = np.random.default_rng(seed)
+    rate, spread = random.uniform(45, 170, (count, 1)), random.uniform(0.12, 0.3, (count, 1))
+    skewed = random.gamma(shape := random.uniform(3, 40, (count, 1)), size=(count, STREAM))
+    intervals = 60 / rate * (1 + spread * (skewed - shape) / np.sqrt(shape))
+    return _time_intervals(f"made/{seed}", intervals, np.ones_like(intervals))
 
 
 def gather_lessons() -> Iterator[Lesson]:
@@ -155,3 +174,4 @@ def gather_lessons() -> Iterator[Lesson]:
         yield Lesson(f"noise/{noise}", lesson.trace)
     for annotations in sorted(database_folder("afdb").glob("*.qrs")):
         yield time_beats(annotations.with_suffix(""))
+    yield from map(make_disorder, range(10))

@@ -72,6 +72,7 @@ ALERTS = np.dtype(
     [
         ("present", "i8"),  # a bit for each kind whose condition holds
         ("open", "i8"),  # a bit for each kind that has started and not ended
+        ("certain", "i8"),  # a bit for each kind whose evidence noise could not have made
         ("muted", "i8"),
         ("last_seen", "f8"),  # when no technical alert was open
         ("phases", "i1", KINDS),
@@ -103,7 +104,7 @@ def advance_episodes(alerts: Record, now: float, closing: int, outbox: Record) -
         episode = alerts.episodes[kind]
         if closing & bit or (alerts.open | alerts.present & FIBRILLATING) & REPLACED_BY[kind]:
             finding = VOID
-        elif alerts.open & WAITS_FOR[kind]:
+        elif alerts.open & WAITS_FOR[kind] & (NO_SIGNAL if alerts.certain & alerts.present & bit else -1):
             finding = UNSEEN if now - alerts.last_seen < LONGEST_BLIND_S else VOID
         elif alerts.present & bit:
             finding = PRESENT

@@ -7,6 +7,11 @@ from beatwire.stream.rhythm.episodes import BRADYCARDIA, TACHYCARDIA, observe
 
 KEPT = 64
 LONGEST_BREAK_S = 5.0  # intervals on the two sides of a longer gap are not one rhythm
+# A missed or a false beat must not hide a rate: it is enough that most intervals lie beyond the limit,
+# while their mean comes this near it.
+NEAR = 1.2
+# Noise does not keep time: this many intervals, this close to their mean, are beats whatever the quality.
+STEADY_INTERVALS, STEADY = 12, 0.08
 MARGIN = 0.08  # how far the rate must come back before the condition clears
 
 INTERVALS = np.dtype(
@@ -45,14 +50,27 @@ def add_interval(state: Record, start: float, length: float) -> None:
         (BRADYCARDIA, settings.bradycardia_rate, settings.bradycardia_beats, -1.0),
         (TACHYCARDIA, settings.tachycardia_rate, settings.tachycardia_beats, 1.0),
     ):
-        count = min(beats - 1, intervals.count)
+        count, bit = min(beats - 1, intervals.count), 1 << kind
         span = span_of(intervals, count)
         rate = 60 * count / span
+        if rate * NEAR < limit if sign > 0 else rate > limit * NEAR:
+            alerts.present &= ~bit
+            continue
+        beyond, beyond_span, swing, age, onset = 0, 0.0, 0.0, 0.0, 0.0
+        for back in range(count):
+            one = intervals.lengths[(intervals.count - 1 - back) & (KEPT - 1)]
+            age += one
+            swing += abs(one - span / count)
+            if sign * (60 - one * limit) > 0:
+                beyond, beyond_span, onset = beyond + 1, beyond_span + one, intervals.until - age
+        if 2 * beyond > count and sign * (rate - limit) <= 0:
+            rate = 60 * beyond / beyond_span
+        steady = count >= STEADY_INTERVALS and swing < STEADY * span
+        alerts.certain = alerts.certain | bit if steady else alerts.certain & ~bit
         excess = sign * (rate / limit - 1)
-        if alerts.present >> kind & 1:
-            if excess > -MARGIN:
-                alerts.episodes[kind].run_length += 1
-            else:
-                alerts.present &= ~(1 << kind)
-        elif excess > 0 and count == beats - 1:
-            observe(alerts, kind, intervals.until - span, rate, float(beats))
+        if alerts.present & bit:
+            alerts.episodes[kind].run_length += 1
+            if excess < -MARGIN:
+                alerts.present &= ~bit
+        elif excess > 0 and count == beats - 1 and 2 * beyond >= count:
+            observe(alerts, kind, onset, rate, float(beats))

@@ -25,7 +25,7 @@ FIBRILLATION_LAG_S = 2.0  # the waves stop at least this long before their alert
 UNDECIDED_S = 4.0  # how much longer poor_signal waits while the waves may prove to be VF
 # An overloaded amplifier shows no beats until its baseline has crept back. Distances are in QRS heights.
 DISPLACED, THROWN = 0.6, 2.5
-AFTER_T_S = 0.6
+AFTER_T_S = 0.8
 RECOVERY_S = 8.0  # from the last beat
 STOPPED = bits("asystole", "pause")
 DECIDED_HERE = STOPPED | TECHNICAL
@@ -74,7 +74,7 @@ def watch_connection(state: Record, signal: Record) -> None:
 
 
 @kernel
-def is_overloaded(state: Record, signal: Record, silent_for: float) -> bool:
+def watch_level(state: Record, signal: Record, silent_for: float) -> None:
     silence, height = state.silence, state.departure.height
     distance = abs(signal.level - silence.rest) / height if height > 0 else 0.0
     if distance > THROWN and signal.flat_for == 0:
@@ -82,10 +82,9 @@ def is_overloaded(state: Record, signal: Record, silent_for: float) -> bool:
     if silent_for < AFTER_T_S:
         silence.overloaded, silence.stranded = False, True
         silence.rest += (0.01 if height > 0 else 0.3) * (signal.level - silence.rest)
-        return False
+        return
     silence.overloaded |= distance > DISPLACED
     silence.stranded &= distance > THROWN
-    return bool(silence.stranded or (silence.overloaded and silent_for < RECOVERY_S))
 
 
 @kernel
@@ -108,7 +107,9 @@ def watch_silence(state: Record, signal: Record, trace: Trace) -> None:
     since = max(silence.last_peak, silence.watched_since)
     unbroken = max(since, signal.unbroken_since)
     silent_for = until - unbroken
-    overloaded = is_overloaded(state, signal, silent_for)
+    if not fresh:
+        watch_level(state, signal, signal.time - unbroken)
+    overloaded = silence.stranded or (silence.overloaded and silent_for < RECOVERY_S)
     silence.noisy = signal.quality < TRUSTED_QUALITY and state.departure.waves == 0
     has_beaten = state.intervals.until > 0  # one blip is no heart
     if silent_for >= min(settings.pause_seconds, 2.0) and has_beaten and signal.missing_for == 0:
@@ -135,3 +136,13 @@ def watch_silence(state: Record, signal: Record, trace: Trace) -> None:
         silence.good_until = signal.time
     elif signal.time - silence.good_until >= settings.poor_signal_seconds + patience:
         observe(alerts, POOR_SIGNAL, silence.good_until, np.nan, np.nan)
+
+
+@kernel
+def finish_silence(state: Record, signal: Record) -> None:
+    """At the end of a stream no peak is still to come, so a pause has lasted until now."""
+    silence, alerts = state.silence, state.alerts
+    onset = max(silence.last_peak, silence.watched_since, signal.unbroken_since)
+    stopped = signal.time - onset >= state.settings.asystole_seconds
+    if alerts.present >> PAUSE & 1 and stopped and not signal.last_peak > silence.last_peak:
+        observe(alerts, ASYSTOLE, onset, np.nan, np.nan)

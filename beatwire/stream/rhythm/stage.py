@@ -19,9 +19,9 @@ from beatwire.stream.rhythm.episodes import (
     observe,
 )
 from beatwire.stream.rhythm.learned import install_networks, shipped_networks
-from beatwire.stream.rhythm.rates import INTERVALS, add_interval
+from beatwire.stream.rhythm.rates import INTERVALS, LONGEST_BREAK_S, add_interval
 from beatwire.stream.rhythm.settings import THRESHOLDS, AlertSettings
-from beatwire.stream.rhythm.silence import SILENCE, watch_silence
+from beatwire.stream.rhythm.silence import SILENCE, finish_silence, watch_silence
 from beatwire.stream.rhythm.suspicion import STRONGEST
 from beatwire.stream.rhythm.vitals import TALLY, age_tally, post_vitals, tally_beat, watch_pvc_count
 
@@ -93,7 +93,7 @@ def rhythm_beat(state: Record, beat: Record, signal: Record, trace: Trace, outbo
 @kernel
 def decide_alerts(state: Record, now: float, outbox: Record) -> None:
     alerts = state.alerts
-    if state.silence.noisy and alerts.present & ~alerts.open & ~(TECHNICAL | FIBRILLATING):
+    if state.silence.noisy and alerts.present & ~(alerts.open | alerts.certain | TECHNICAL | FIBRILLATING):
         # Noise holds a rhythm alert back only in the open.
         observe(alerts, POOR_SIGNAL, state.silence.good_until, np.nan, np.nan)
     advance_episodes(alerts, now, NONE, outbox)
@@ -104,6 +104,8 @@ def decide_alerts(state: Record, now: float, outbox: Record) -> None:
 def rhythm_tick(state: Record, signal: Record, trace: Trace, outbox: Record) -> None:
     alerts = state.alerts
     watch_silence(state, signal, trace)
+    if signal.time - state.intervals.until > LONGEST_BREAK_S:
+        alerts.certain = 0
     second = int(signal.time + 1e-6)
     due = second > state.tally.second
     if due:
@@ -135,5 +137,6 @@ def rhythm_stall(state: Record, signal: Record, outbox: Record) -> None:
 @kernel
 def rhythm_finish(state: Record, signal: Record, outbox: Record) -> None:
     """Report what the last beats showed, then end every open alert."""
+    finish_silence(state, signal)
     decide_alerts(state, signal.time, outbox)
     advance_episodes(state.alerts, signal.time, ALL, outbox)
