@@ -142,7 +142,9 @@ def time_beats(traffic: Traffic, scripts: list[Script], began: np.ndarray) -> di
         if (cause := scripts[device].causes.get(beat["sample"])) is not None:
             delays[device, beat["sample"]] = 1000 * (arrived - began[cause, device])
     expected = sum(len(script.causes) for script in scripts)
-    p50, p99, worst = np.percentile(list(delays.values()), [50, 99, 100]).round(2).tolist()
+    p50, p99, worst = (
+        np.percentile(list(delays.values()), [50, 99, 100]).round(2).tolist() if delays else [None] * 3
+    )
     return {
         "beats": expected,
         "beats_lost": expected - len(delays),
