@@ -1,8 +1,10 @@
 """The Python face of the compiled pipeline."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import ndarray
 from numpy.typing import ArrayLike, NDArray
 
 from beatwire.errors import BeatwireError
@@ -14,7 +16,7 @@ from beatwire.stream.findings import RATE, Trace
 from beatwire.stream.foreign import ForeignMethods
 from beatwire.stream.intake import leap, start_intake
 from beatwire.stream.notes import NOTE_WIDTH
-from beatwire.stream.outbox import per_thread
+from beatwire.stream.outbox import VOCABULARY
 from beatwire.stream.pipeline import FINISH, PAD, PUSH, STALL, STATE, load_advance
 from beatwire.stream.plugins import Classifier, Detector
 from beatwire.stream.rhythm import AlertSettings, start_rhythm
@@ -57,7 +59,7 @@ def as_samples(samples: ArrayLike) -> Samples:
         raise BeatwireError(f"samples must be real numbers ({error})") from None
     if array.ndim > 1 and array.size != max(array.shape) and array.size > 0:
         raise BeatwireError(f"samples must be one lead, not an array of shape {array.shape}; pick a column")
-    return np.require(array.reshape(-1), requirements="A")
+    return array.reshape(-1)
 
 
 class Engine:
@@ -71,12 +73,12 @@ class Engine:
         baseline: str,
         detector: Detector | None = None,
         classifier: Classifier | None = None,
+        notes: Trace = NO_NOTES,
     ) -> None:
         check_baseline(baseline)
         self.fs = check_rate(fs)
         self.states = np.zeros(1, STATE)
         self.ended = False
-        self.notes = NO_NOTES
         state = self.states[0]
         start_intake(state["intake"], self.fs)
         start_history(state["detector"]["history"])
@@ -84,22 +86,25 @@ class Engine:
         state["baseline"]["use_median"] = baseline == "median"
         state["signal"]["last_peak"] = state["signal"]["qrs_height"] = np.nan
         state["end"], state["peak_sample"], state["verdict"] = np.iinfo(np.int64).max, -1, -1
-        self._attach(brain)
+        self._attach(brain, notes)
         self._foreign = ForeignMethods(self, detector, classifier) if detector or classifier else None
 
-    def _attach(self, brain: Brain) -> None:
+    def _attach(self, brain: Brain, notes: Trace = NO_NOTES) -> None:
         self.states[0]["trees"] = brain.trees
-        self._weights, self._nodes, self._leaves = brain[:3]
-        self._taps = design_filter(self.fs)
-        self._advance = load_advance()
+        fixed = self.states, design_filter(self.fs), brain.weights, brain.nodes, brain.leaves, notes, id(VOCABULARY)
+        self._advance = functools.partial(load_advance(), *fixed)
 
     def push(self, samples: ArrayLike) -> list[Event]:
         """Analyse the next samples, in any unit. NaN means missing. Return the events they complete."""
-        if not (type(samples) is np.ndarray and samples.dtype is FLOAT64 and samples.strides == (8,)):
+        if not (type(samples) is ndarray and samples.dtype is FLOAT64 and samples.ndim == 1):
             samples = as_samples(samples)
         if self.ended:
             raise BeatwireError("this stream has been flushed; make a new Monitor for the next one")
-        return self._foreign.run(self, PUSH, samples) if self._foreign else self._run_compiled(PUSH, samples)
+        if self._foreign:
+            return self._foreign.run(self, PUSH, samples)
+        events: list[Event] = []
+        self._advance(PUSH, samples, id(events))
+        return events
 
     def skip(self, length: int, lead_off: bool = False) -> list[Event]:
         """Pass over `length` lost samples, as pushing that many NaN would. A long gap costs no more than a short one."""
@@ -155,24 +160,15 @@ class Engine:
         )
 
     def _run_compiled(self, command: int, samples: Samples) -> list[Event]:
-        outbox = per_thread.outbox
         events: list[Event] = []
-        done, length = 0, len(samples)
-        while True:
-            done = self._advance(self.states, command, samples, done, self._taps, self._weights, self._nodes,
-                                 self._leaves, self.notes, outbox.array)  # fmt: skip
-            if outbox.count[0]:
-                outbox.collect(events)
-            if done == length:
-                return events
+        self._advance(command, samples, id(events))
+        return events
 
     def __getstate__(self) -> dict[str, Any]:
-        shared = ("_weights", "_nodes", "_leaves", "_taps", "_advance", "notes")
-        own = {name: value for name, value in self.__dict__.items() if name not in shared}
-        return {**own, "states": self.states.tobytes()}
+        return {**self.__dict__, "_advance": None, "states": self.states.tobytes()}
 
     def _restore(self, saved: dict[str, Any], brain: Brain) -> None:
         if len(saved["states"]) != STATE.itemsize:
             raise BeatwireError("this monitor was saved by another version of beatwire")
-        self.__dict__.update(saved, states=np.frombuffer(saved["states"], STATE).copy(), notes=NO_NOTES)
+        self.__dict__.update(saved, states=np.frombuffer(saved["states"], STATE).copy())
         self._attach(brain)

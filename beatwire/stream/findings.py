@@ -61,13 +61,13 @@ SIGNAL_FACTS = np.dtype(
 #   VITALS  values: the fields of Vitals, in order
 #   ALERT   code: kind; values: ended (0 or 1), severity, time, onset, rate, run_length
 ROW = np.dtype([("type", "i4"), ("code", "i4"), ("values", "f8", 9)])
-OUTBOX_ROWS = 1024
+OUTBOX_ROWS = 40  # one step posts at most a beat, a peak, vitals, and a start and an end of each alert
 OUTBOX = np.dtype([("count", "i8"), ("rows", ROW, OUTBOX_ROWS)])
 
 
 @kernel
 def post(outbox: Record, event_type: int, code: int) -> Record:
-    """Add an event, and return its row to fill in. The caller of a stage leaves it 64 free rows."""
+    """Add an event, and return its row to fill in."""
     row = outbox.rows[outbox.count]
     outbox.count += 1
     row.type = event_type

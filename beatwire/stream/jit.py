@@ -19,7 +19,7 @@ Record = Any
 
 # Sums may be reordered so that loops vectorise, but NaN and infinity keep their meaning.
 OPTIONS: dict[str, Any] = {
-    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
     "_nrt": False,  # kernels never allocate, so they need no reference counts

@@ -21,7 +21,6 @@ from beatwire.stream.findings import (
     BEAT,
     BEAT_FACTS,
     OUTBOX,
-    OUTBOX_ROWS,
     PEAK,
     RATE,
     SIGNAL_FACTS,
@@ -34,6 +33,7 @@ from beatwire.stream.intake import INTAKE, close_tick, take_samples
 from beatwire.stream.jit import Record, compile_entry, kernel
 from beatwire.stream.labels import choose_label
 from beatwire.stream.notes import BEAT_NOTE, take_note
+from beatwire.stream.outbox import deliver
 from beatwire.stream.quality import judge_signal
 from beatwire.stream.rhythm import (
     RHYTHM,
@@ -50,7 +50,6 @@ from beatwire.stream.verifier import AHEAD
 
 PUSH, PAD, FINISH, STALL = range(4)  # PAD runs the filters on past the end of the stream
 LONGEST_WAIT = round(2.3 * RATE)  # for the next peak, before a beat is labelled without it
-ROOM = 256  # free rows that one tick may need
 NO_VERDICT, ASKING = -1, -2
 
 STATE = np.dtype(
@@ -63,6 +62,7 @@ STATE = np.dtype(
         ("signal", SIGNAL_FACTS),
         ("facts", BEAT_FACTS),
         ("rhythm", RHYTHM),
+        ("outbox", OUTBOX),
         ("end", "i8"),  # the stream's length, once it is known
         ("tick_open", "?"),  # the last tick's beats and rhythm are still to be handled
         ("taken", "i8"),  # peaks that have been reported
@@ -130,27 +130,29 @@ def _label_beat(
 
 def _advance(
     states: NDArray[np.void],
-    command: int,
-    samples: Samples,
-    start: int,
     taps: Trace,
     weights: Trace,
     nodes: NDArray[np.void],
     leaves: Trace,
     notes: Trace,
-    outboxes: NDArray[np.void],
-) -> int:
-    """Return how far into `samples` it got: it stops for a full outbox, and to ask for a verdict."""
-    state, outbox = states[0], outboxes[0]
-    intake, detector, signal, peak = state.intake, state.detector, state.signal, state.peak
+    vocabulary: int,
+    command: int,
+    samples: Samples,
+    events: int,
+) -> None:
+    """Append to the list at the address `events`. Stops early only to ask for a verdict."""
+    state = states[0]
+    intake, detector, signal, peak, outbox = state.intake, state.detector, state.signal, state.peak, state.outbox
     slope, trace = state.slope[:], state.trace[:]
-    outbox.count = 0
     if command == STALL:
         rhythm_stall(state.rhythm, signal, outbox)
-        return 0
+    start, finished = 0, False
     while True:
         count = intake.ticks * TICK
-        while state.tick_open or command == FINISH:
+        while outbox.count or state.tick_open or (command == FINISH and not finished):
+            if outbox.count:
+                deliver(outbox, events, vocabulary)
+                continue
             following = detector.beats[state.taken % QUEUE]
             arrived = state.taken < detector.accepted
             if state.foreign_peaks:
@@ -169,20 +171,20 @@ def _advance(
             if state.waiting and (arrived or overdue or command == FINISH):
                 if state.foreign_labels and state.verdict < 0:
                     state.verdict, state.facts.next_rr = ASKING, interval
-                    return start
+                    return
                 if not arrived and overdue and peak.breaks_before == intake.breaks:
                     interval = np.inf
                 _label_beat(state, following, interval, nodes, leaves, notes, outbox)
             if not arrived:
                 if command == FINISH:
                     rhythm_finish(state.rhythm, signal, outbox)
-                    return 0
+                    finished = True
                 if command == PUSH:
                     settled = count - 2.0 * RATE if state.foreign_peaks else settled_until(detector, count)
                     signal.settled = (settled - DELAY) / RATE
                     rhythm_tick(state.rhythm, signal, trace, outbox)
                 state.tick_open = False
-                break
+                continue
             state.rr, state.rr_samples = interval, sample - state.peak_sample if unbroken else np.nan
             state.peak, state.peak_sample, state.waiting = following, sample, True
             state.taken += 1
@@ -190,11 +192,11 @@ def _advance(
             values[0] = signal.last_peak = sample / intake.fs
             values[1] = sample
 
-        if start == len(samples) or outbox.count > OUTBOX_ROWS - ROOM:
-            return start
+        if start == len(samples):
+            return
         start += take_samples(intake, samples, start)
         if intake.received < intake.tick_stop:
-            return start
+            return
         filter_tick(intake, taps, slope)
         remove_baseline(state.baseline, slope, trace, count)
         close_tick(intake, taps.shape[1])
@@ -204,22 +206,22 @@ def _advance(
         state.tick_open = True
 
 
-def _array(element: Any, dimensions: int = 1, readonly: bool = False) -> types.Array:
-    return types.Array(element, dimensions, "C", readonly=readonly)
+def _array(element: Any, dimensions: int = 1) -> types.Array:
+    return types.Array(element, dimensions, "C")
 
 
 @functools.cache
-def load_advance() -> Callable[..., int]:
+def load_advance() -> Callable[..., None]:
     arguments = (
         _array(from_dtype(STATE)),
-        types.int64,
-        _array(types.float64, readonly=True),
-        types.int64,
         _array(types.float32, 2),
         _array(types.float32),
         _array(from_dtype(NODE)),
         _array(types.float32, 2),
         _array(types.float32, 2),
-        _array(from_dtype(OUTBOX)),
+        types.intp,
+        types.int64,
+        types.Array(types.float64, 1, "A", readonly=True, aligned=False),
+        types.intp,
     )
-    return compile_entry(_advance, types.int64(*arguments), announce=True)
+    return compile_entry(_advance, types.void(*arguments), announce=True)

@@ -30,13 +30,13 @@ def detector_only(weights: Trace) -> Brain:
 
 def listen(signal: Samples, fs: float, weights: Trace, baseline: str = "iir") -> tuple[Notes, Notes]:
     """Return the notes on the candidates, and on the beats."""
-    engine = Engine(fs, detector_only(weights), AlertSettings(), baseline)
-    engine.notes = np.zeros(((PIECE_S + 5) * MOST_NOTES_A_SECOND, NOTE_WIDTH), dtype=np.float32)
+    page = np.zeros(((PIECE_S + 5) * MOST_NOTES_A_SECOND, NOTE_WIDTH), dtype=np.float32)
+    engine = Engine(fs, detector_only(weights), AlertSettings(), baseline, notes=page)
     pages = []
     for piece in [*np.split(signal, range(0, len(signal), int(PIECE_S * fs))), None]:
         engine.flush() if piece is None else engine.push(piece)
-        pages.append(engine.notes[1 : int(engine.notes[0, 0]) + 1].copy())
-        engine.notes[0, 0] = 0
+        pages.append(page[1 : int(page[0, 0]) + 1].copy())
+        page[0, 0] = 0
     rows = np.concatenate(pages)
     candidates, beats = (
         Notes((part[:, 1].astype(np.float64) - DELAY) / RATE, part[:, 2], part[:, HEAD:])
