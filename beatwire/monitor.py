@@ -52,7 +52,7 @@ class Monitor(Engine):
 
 def monitor_factory(*, config: Config = None, **options: Any) -> Callable[[float], Monitor]:
     """Check the options and load everything now, so that the first stream does not wait."""
-    make = functools.partial(Monitor, config=load_config(config), **options)
+    make: Callable[[float], Monitor] = functools.partial(Monitor, config=load_config(config), **options)
     make(360.0)
     return make
 
@@ -74,7 +74,7 @@ def _choose_model(model: Model) -> tuple[Brain | None, Classifier | None]:
         return None, papers.make_classifier(model)
     if not isinstance(model, str | os.PathLike) or not os.path.exists(model):
         raise BeatwireError(
-            f"no model or model file {str(model)!r}; give a file, or one of {KIND}, {', '.join(papers.MODELS)}"
+            f"found no model {str(model)!r}; give a file, or one of {KIND}, {', '.join(papers.MODELS)}"
         )
     status = os.stat(model)
     loaded = _load_file(Path(model).absolute(), status.st_mtime_ns, status.st_size)

@@ -30,7 +30,9 @@ class Case(NamedTuple):
         return self._replace(signal=self.signal + addition)
 
     def bumps(self, lag, width):
-        return sum(np.exp(-0.5 * np.minimum(((self.clock - time - lag) / width) ** 2, 99)) for time in self.times)
+        return sum(
+            np.exp(-0.5 * np.minimum(((self.clock - time - lag) / width) ** 2, 99)) for time in self.times
+        )
 
     def overwritten(self, start, stop, values):
         signal = self.signal.copy()
@@ -62,7 +64,9 @@ def at_pace(bpm):
         signal = np.zeros(len(case.signal))
         for number, time in enumerate(times):
             beat = case.signal[sources[number % len(sources)] - before :][: before + after]
-            signal[round(time * case.fs) - before :][: len(beat)] += beat - np.linspace(beat[0], beat[-1], len(beat))
+            signal[round(time * case.fs) - before :][: len(beat)] += beat - np.linspace(
+                beat[0], beat[-1], len(beat)
+            )
         return case._replace(signal=signal, times=times)
 
     return change
@@ -73,7 +77,9 @@ def played_at(bpm):
 
     def change(case):
         factor = bpm / 60 * np.median(np.diff(case.times))
-        return case._replace(signal=resample(case.signal, case.fs * factor, case.fs), times=case.times / factor)
+        return case._replace(
+            signal=resample(case.signal, case.fs * factor, case.fs), times=case.times / factor
+        )
 
     return change
 
@@ -81,7 +87,9 @@ def played_at(bpm):
 def alternating(case):
     turns = (case.times[:-1] + 0.6 * np.diff(case.times))[:, None] + [-0.02, 0.02]
     heights = np.where(np.arange(len(case.times)) % 2, 0.4, 1)
-    return case._replace(signal=case.signal * np.interp(case.clock, turns.ravel(), np.repeat(heights, 2)[1:-1]))
+    return case._replace(
+        signal=case.signal * np.interp(case.clock, turns.ravel(), np.repeat(heights, 2)[1:-1])
+    )
 
 
 def gain_step(factor):
@@ -96,7 +104,9 @@ def noisy_start(case):
 
 HARD_CASES = {
     "inverted": lambda case: case._replace(signal=-case.signal),
-    "small R, deep S": lambda case: case._replace(signal=0.3 * case.signal - case.height * case.bumps(0.035, 0.012)),
+    "small R, deep S": lambda case: case._replace(
+        signal=0.3 * case.signal - case.height * case.bumps(0.035, 0.012)
+    ),
     "tall T": lambda case: case.plus(case.height * case.bumps(0.28, 0.045)),
     "tall, peaked T": lambda case: case.plus(case.height * case.bumps(0.25, 0.03)),
     "alternating heights": alternating,

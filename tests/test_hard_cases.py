@@ -37,7 +37,9 @@ def test_beats_are_found(clean, name):
     [
         pytest.param(np.zeros(len(CLOCK)), id="flat"),
         pytest.param(np.full(len(CLOCK), 1023.0), id="at the rail"),
-        pytest.param(np.round(np.random.default_rng(0).normal(512, 0.2, len(CLOCK))), id="flickering last bit"),
+        pytest.param(
+            np.round(np.random.default_rng(0).normal(512, 0.2, len(CLOCK))), id="flickering last bit"
+        ),
         pytest.param(np.sin(2 * np.pi * 50 * CLOCK), id="50 Hz"),
         pytest.param(np.round(300 * np.sin(2 * np.pi * 60.05 * CLOCK)), id="60 Hz"),
         *(pytest.param(np.random.default_rng(k).normal(size=len(CLOCK)), id=f"white {k}") for k in range(3)),

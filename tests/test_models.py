@@ -140,7 +140,10 @@ def test_the_verifier_learns_from_its_first_guess(own_record, monkeypatch):
     patient = load_patient(own_record)
     weights = verifier.fit_verifier([patient], [], 0, lambda: None)
     noise = np.random.default_rng(0).normal(size=60 * 360)
-    assert len(listen(noise, 360, weights)[1].times) < len(listen(noise, 360, verifier.first_guess())[1].times) / 2
+    assert (
+        len(listen(noise, 360, weights)[1].times)
+        < len(listen(noise, 360, verifier.first_guess())[1].times) / 2
+    )
     found = listen(patient.record.signal, 360, weights)[1].times
     assert score_beats(patient.record, found, ["N"] * len(found)).qrs.f1 > 95
 

@@ -55,7 +55,9 @@ def test_later_samples_change_no_earlier_event(ecg):
     assert run(ecg)[: len(early)] == early
 
 
-@pytest.mark.parametrize(("gain", "offset"), [(-1, 0), (1e-3, 0), (1e3, 0), (200, 512), (-4e4, 8e6), (1e-9, 0)])
+@pytest.mark.parametrize(
+    ("gain", "offset"), [(-1, 0), (1e-3, 0), (1e3, 0), (200, 512), (-4e4, 8e6), (1e-9, 0)]
+)
 def test_unit_offset_and_polarity_change_no_beat(ecg, gain, offset):
     def beats(signal):
         return [(beat.sample, beat.label) for beat in only("beat", run(signal))]
@@ -101,7 +103,9 @@ def test_one_lost_sample_is_no_gap(ecg):
 def test_skipping_is_the_same_as_pushing_nan(ecg, fs, seconds):
     def beats(gap):
         monitor = Monitor(fs)
-        return only("beat", monitor.push(ecg[:9001]) + gap(monitor) + monitor.push(ecg[9001:]) + monitor.flush())
+        return only(
+            "beat", monitor.push(ecg[:9001]) + gap(monitor) + monitor.push(ecg[9001:]) + monitor.flush()
+        )
 
     length = round(seconds * fs)
     skipped, pushed = beats(lambda m: m.skip(length)), beats(lambda m: m.push(np.full(length, np.nan)))
@@ -153,7 +157,15 @@ def test_any_numbers_give_ordered_events_and_clean_json(ecg, pieces, fs):
 
 @pytest.mark.parametrize(
     "convert",
-    [list, tuple, np.int16, np.float32, lambda x: x.astype(">f8"), lambda x: np.c_[x, x][:, 0], lambda x: x[:, None]],
+    [
+        list,
+        tuple,
+        np.int16,
+        np.float32,
+        lambda x: x.astype(">f8"),
+        lambda x: np.c_[x, x][:, 0],
+        lambda x: x[:, None],
+    ],
 )
 def test_samples_may_come_in_any_container(ecg, convert):
     counts = np.round(ecg * 200)
@@ -166,7 +178,9 @@ def test_masked_samples_are_missing(ecg):
     assert Monitor(FS).push(masked) == Monitor(FS).push(with_gap(ecg))
 
 
-@pytest.mark.parametrize(("samples", "cause"), [(["a"], "numbers"), (np.ones((9, 2)), "one lead"), ([1j], "real")])
+@pytest.mark.parametrize(
+    ("samples", "cause"), [(["a"], "numbers"), (np.ones((9, 2)), "one lead"), ([1j], "real")]
+)
 def test_bad_samples_are_refused_and_nothing_is_lost(ecg, samples, cause):
     monitor = Monitor(FS)
     head = monitor.push(ecg[:5000])

@@ -22,7 +22,7 @@ def evaluate(
         list[str] | None,
         typer.Argument(
             metavar="[DATABASE]...",
-            help=f"ds2, ds1, {', '.join(EVERYTHING)}, all, or an annotated WFDB record or folder. Default: ds2.",
+            help=f"ds2, ds1, {', '.join(EVERYTHING)}, all, or an annotated WFDB record or folder.",
         ),
     ] = None,
     *,
@@ -33,7 +33,7 @@ def evaluate(
     annotator: Annotated[str, typer.Option(metavar="EXT", help="Extension of the reference beats.")] = "atr",
     analysis: AnalysisOptions,
 ) -> None:
-    """Score beats and alerts against a database's annotations, end to end."""
+    """Score beats and alerts end to end against a database's annotations: DS2, unless you name one."""
     names = [name for given in databases or ["ds2"] for name in (EVERYTHING if given == "all" else [given])]
     if cross_validate and (analysis.model, analysis.detector) != ("forest", "angle"):
         raise BeatwireError("--cross-validate refits the default model; leave out --model and --detector")

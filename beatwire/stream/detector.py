@@ -35,8 +35,8 @@ DETECTOR = np.dtype(
         ("judged", "i8"),
         ("candidate", CANDIDATE),
         ("held", CANDIDATE),  # the likeliest one rejected since the last beat; certainty 0 if none
-        ("activations", "f4", ACTIVATIONS),
-        ("held_activations", "f4", ACTIVATIONS),
+        ("inputs", ACTIVATIONS),
+        ("held_inputs", ACTIVATIONS),
         ("noise", "f8"),  # the chance that noise hides the beats, over the last seconds
         ("noise_seen", "f8"),  # the newest opinion on that
         ("noise_tick", "i8"),
@@ -81,25 +81,25 @@ def detect_tick(
         candidate.breaks_before = state.breaks[(own_tick - 2) % TICKS_KEPT]
         candidate.breaks_after = state.breaks[own_tick % TICKS_KEPT]
 
-        x = state.activations[:]
+        x = state.inputs
         describe_size(x, candidate, history, angle, slope, tick)
         describe_timing(x, candidate, history)
         describe_likeness(x, candidate, history, templates, slope, state.noise, held.certainty)
-        candidate.certainty, candidate.noise = run_network(weights, x)
-        take_note(notes, CANDIDATE_NOTE, candidate.apex, candidate.certainty, x)
+        candidate.certainty, candidate.noise = run_network(weights, x.values[:])
+        take_note(notes, CANDIDATE_NOTE, candidate.apex, candidate.certainty, x.values[:])
         state.noise_seen, state.noise_tick = candidate.noise, tick
         if candidate.certainty < 0.5:
             if candidate.certainty > max(held.certainty, WORTH_A_SECOND_LOOK):
                 state.held = candidate
                 for k in range(INPUTS):
-                    state.held_activations[k] = x[k]
+                    state.held_inputs.values[k] = x.values[k]
             continue
 
         if held.certainty > 0 and candidate.centre - held.centre >= REFRACTORY:
-            x = state.held_activations[:]
+            x = state.held_inputs
             describe_hindsight(x, held, history, candidate)
-            held.certainty, _ = run_network(weights, x)
-            take_note(notes, CANDIDATE_NOTE, held.apex, held.certainty, x)
+            held.certainty, _ = run_network(weights, x.values[:])
+            take_note(notes, CANDIDATE_NOTE, held.apex, held.certainty, x.values[:])
             if held.certainty >= 0.5:
                 remember_beat(history, held, slope)
                 state.beats[state.accepted % QUEUE] = held

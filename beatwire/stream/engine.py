@@ -53,7 +53,7 @@ def as_samples(samples: ArrayLike) -> Samples:
         if np.iscomplexobj(samples):
             raise TypeError("they are complex")
         if isinstance(samples, np.ma.MaskedArray):
-            samples = samples.astype(np.float64).filled(np.nan)
+            samples = np.ma.filled(samples.astype(np.float64), np.nan)
         array = np.ascontiguousarray(samples, dtype=np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         raise BeatwireError(f"samples must be real numbers ({error})") from None
@@ -91,7 +91,15 @@ class Engine:
 
     def _attach(self, brain: Brain, notes: Trace = NO_NOTES) -> None:
         self.states[0]["trees"] = brain.trees
-        fixed = self.states, design_filter(self.fs), brain.weights, brain.nodes, brain.leaves, notes, id(VOCABULARY)
+        fixed = (
+            self.states,
+            design_filter(self.fs),
+            brain.weights,
+            brain.nodes,
+            brain.leaves,
+            notes,
+            id(VOCABULARY),
+        )
         self._advance = functools.partial(load_advance(), *fixed)
 
     def push(self, samples: ArrayLike) -> list[Event]:
@@ -107,7 +115,7 @@ class Engine:
         return events
 
     def skip(self, length: int, lead_off: bool = False) -> list[Event]:
-        """Pass over `length` lost samples, as pushing that many NaN would. A long gap costs no more than a short one."""
+        """Pass over `length` lost samples, as pushing NaN would. A long gap costs next to nothing."""
         if length < 0:
             raise BeatwireError(f"a gap cannot be {length} samples long")
         state = self.states[0]

@@ -29,7 +29,7 @@ BEAT_FACTS = np.dtype(
         ("width", "f8"),  # seconds, at half height
         ("height", "f8"),  # QRS peak to peak, in the trace's unit
         ("similarity", "f8"),  # correlation with the dominant template
-        ("noise", "f8"),  # background slope around the beat, over the QRS slope
+        ("noise", "f8"),  # the chance that noise hides its shape
         ("odds", "f8", 5),  # the forest's probabilities, before any rule
     ],
     align=True,
@@ -63,6 +63,18 @@ SIGNAL_FACTS = np.dtype(
 ROW = np.dtype([("type", "i4"), ("code", "i4"), ("values", "f8", 9)])
 OUTBOX_ROWS = 40  # one step posts at most a beat, a peak, vitals, and a start and an end of each alert
 OUTBOX = np.dtype([("count", "i8"), ("rows", ROW, OUTBOX_ROWS)])
+
+
+def named_vector(names: tuple[str, ...], skipped: int = 0, spare: int = 0) -> np.dtype[np.void]:
+    """Floats that are written by name, and read as the one array `values`. Unnamed ones may surround them."""
+    return np.dtype(
+        {
+            "names": [*names, "values"],
+            "formats": ["f4"] * len(names) + [("f4", skipped + len(names) + spare)],
+            "offsets": [4 * (skipped + k) for k in range(len(names))] + [0],
+        },
+        align=True,
+    )
 
 
 @kernel

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from beatwire.stream.findings import Trace
 from beatwire.stream.jit import Record, kernel
 from beatwire.stream.vectors import replace_sorted
 
@@ -13,40 +12,14 @@ EARLY = 0.82
 TACHYCARDIA_S = 0.6
 
 TIMING_FEATURES = (
-    "rr",
-    "next_rr",
-    "rr_over_mean",
-    "next_rr_over_mean",
-    "next_rr_over_rr",
-    "rr_over_previous",
-    "previous_rr_over_mean",
-    "rr_over_local_median",
-    "next_rr_over_local_median",
-    "rr_over_upper_quartile",
-    "rr_over_sinus",
-    "next_rr_over_sinus",
-    "rr_over_long_mean",
-    "both_rr_over_sinus",
-    "earliness_in_jitters",
-    "pause_in_jitters",
-    "jitter",
-    "rr_spread",
-    "patternless_change",
-    "steadiness",
-    "rr_over_earlier_two",
-    "rr_over_anchor",
-    "run_length",
-    "run_onset",
-    "run_wobble",
-    "dip",
-    "dip_in_patternless",
-    "rr_over_second_last",
-    "next_rr_over_previous",
-    "long_wobble",
-    "short_wobble",
-    "rr_over_long",
-    "earliness_in_long_wobbles",
-)
+    "rr", "next_rr", "rr_over_mean", "next_rr_over_mean", "next_rr_over_rr", "rr_over_previous",
+    "previous_rr_over_mean", "rr_over_local_median", "next_rr_over_local_median", "rr_over_upper_quartile",
+    "rr_over_sinus", "next_rr_over_sinus", "rr_over_long_mean", "both_rr_over_sinus",
+    "earliness_in_jitters", "pause_in_jitters", "jitter", "rr_spread", "patternless_change", "steadiness",
+    "rr_over_earlier_two", "rr_over_anchor", "run_length", "run_onset", "run_wobble", "dip",
+    "dip_in_patternless", "rr_over_second_last", "next_rr_over_previous", "long_wobble", "short_wobble",
+    "rr_over_long", "earliness_in_long_wobbles",
+)  # fmt: skip
 
 INTERVALS = np.dtype(
     [
@@ -141,40 +114,40 @@ def learn_interval(state: Record, rr: float) -> None:
 
 
 @kernel
-def describe_intervals(x: Trace, state: Record, rr: float, next_rr: float) -> None:
+def describe_intervals(x: Record, state: Record, rr: float, next_rr: float) -> None:
     local = 0.5 * (state.ordered_local[LOCAL // 2 - 1] + state.ordered_local[LOCAL // 2])
     jitter = state.ordered_changes[MEMORY * 2 // 5] + 0.01
     previous = state.previous
-    x[0] = rr
-    x[1] = next_rr
-    x[2] = rr / state.mean
-    x[3] = next_rr / state.mean
-    x[4] = next_rr / rr
-    x[5] = rr / previous[0]
-    x[6] = previous[0] / state.mean
-    x[7] = rr / local
-    x[8] = next_rr / local
-    x[9] = rr / state.ordered[MEMORY * 4 // 5]
-    x[10] = rr / state.sinus
-    x[11] = next_rr / state.sinus
-    x[12] = rr / state.long_mean
-    x[13] = (rr + next_rr) / (2 * state.sinus)
-    x[14] = (1 - rr / state.sinus) / jitter
-    x[15] = (next_rr - rr) / state.mean / jitter
-    x[16] = jitter
-    x[17] = (state.ordered[MEMORY * 3 // 4] - state.ordered[MEMORY // 4]) / state.mean
-    x[18] = state.patternless_change
-    x[19] = state.steadiness
-    x[20] = rr / max(previous[0], previous[1])
-    x[21] = rr / state.anchor
-    x[22] = min(state.run_length, 40)
-    x[23] = state.run_onset
-    x[24] = state.run_wobble
-    x[25] = 1 - rr / min(previous[0], next_rr)
-    x[26] = x[25] / (state.patternless_change + 0.005)
-    x[27] = rr / previous[1]
-    x[28] = next_rr / previous[0]
-    x[29] = state.long_wobble
-    x[30] = state.short_wobble
-    x[31] = rr / state.long
-    x[32] = (1 - rr / state.long) / (state.long_wobble + 0.01)
+    x.rr = rr
+    x.next_rr = next_rr
+    x.rr_over_mean = rr / state.mean
+    x.next_rr_over_mean = next_rr / state.mean
+    x.next_rr_over_rr = next_rr / rr
+    x.rr_over_previous = rr / previous[0]
+    x.previous_rr_over_mean = previous[0] / state.mean
+    x.rr_over_local_median = rr / local
+    x.next_rr_over_local_median = next_rr / local
+    x.rr_over_upper_quartile = rr / state.ordered[MEMORY * 4 // 5]
+    x.rr_over_sinus = rr / state.sinus
+    x.next_rr_over_sinus = next_rr / state.sinus
+    x.rr_over_long_mean = rr / state.long_mean
+    x.both_rr_over_sinus = (rr + next_rr) / (2 * state.sinus)
+    x.earliness_in_jitters = (1 - rr / state.sinus) / jitter
+    x.pause_in_jitters = (next_rr - rr) / state.mean / jitter
+    x.jitter = jitter
+    x.rr_spread = (state.ordered[MEMORY * 3 // 4] - state.ordered[MEMORY // 4]) / state.mean
+    x.patternless_change = state.patternless_change
+    x.steadiness = state.steadiness
+    x.rr_over_earlier_two = rr / max(previous[0], previous[1])
+    x.rr_over_anchor = rr / state.anchor
+    x.run_length = min(state.run_length, 40)
+    x.run_onset = state.run_onset
+    x.run_wobble = state.run_wobble
+    x.dip = 1 - rr / min(previous[0], next_rr)
+    x.dip_in_patternless = x.dip / (state.patternless_change + 0.005)
+    x.rr_over_second_last = rr / previous[1]
+    x.next_rr_over_previous = next_rr / previous[0]
+    x.long_wobble = state.long_wobble
+    x.short_wobble = state.short_wobble
+    x.rr_over_long = rr / state.long
+    x.earliness_in_long_wobbles = (1 - rr / state.long) / (state.long_wobble + 0.01)

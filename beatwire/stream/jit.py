@@ -4,7 +4,7 @@ import hashlib
 import logging
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
@@ -12,7 +12,6 @@ from numba.core.caching import FunctionCache
 log = logging.getLogger(__name__)
 _KEPT_ALIVE: list[Any] = []
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 # An element of a structured array: numba reads and writes its fields as attributes.
 Record = Any
@@ -26,9 +25,9 @@ OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Function) -> Function:
-    """Compile a step of the pipeline. It is cached as part of the entry point that calls it."""
-    return cast(Function, numba.njit(**OPTIONS)(function))
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a step of the pipeline. numba checks its calls, and caches it within its entry point."""
+    return numba.njit(**OPTIONS)(function)
 
 
 class _CacheOfAllStages(FunctionCache):
@@ -52,7 +51,7 @@ def compile_entry(function: Callable[..., Any], signature: Any, announce: bool =
     compiled = cache.load_overload(signature, dispatcher.targetctx)
     if compiled is None:
         if announce:
-            log.warning("compiling for this machine, which takes about a minute; later runs start at once")
+            log.warning("compiling for this machine, which takes up to a minute; later runs start at once")
         dispatcher.compile(signature)
         compiled = dispatcher.overloads[signature.args]
         cache.save_overload(signature, compiled)

@@ -3,23 +3,17 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.stream.features import FEATURES
-from beatwire.stream.findings import N, Q, S, Trace, V
-from beatwire.stream.jit import kernel
+from beatwire.stream.findings import N, Q, S, V
+from beatwire.stream.jit import Record, kernel
 
 FAVOUR = (1.0, 1.3, 0.9, 1.5, 0.5)  # by label; from cross-validation
 TOO_NOISY = 0.6
-SURE = 0.8
+SURE = 0.9
 LOST_LIKENESS = 0.7
-
-RR, RR_OVER_MEAN, NOISE, CERTAINTY, LIKENESS, CLUSTER_SHARE, CLUSTER_PREMATURITY = map(
-    FEATURES.index,
-    ("rr", "rr_over_mean", "noise", "certainty", "usual_likeness", "cluster_share", "cluster_prematurity"),
-)
 
 
 @kernel
-def choose_label(odds: NDArray[np.float64], x: Trace, fibrillating: bool) -> tuple[int, float]:
+def choose_label(odds: NDArray[np.float64], x: Record, fibrillating: bool) -> tuple[int, float]:
     """Return the label and the confidence in it. `x` holds the beat's features."""
     # Fibrillating atria give the ventricles no schedule for a beat to be early on.
     label, confidence = N, odds[N] + (odds[S] if fibrillating else 0.0)
@@ -27,11 +21,11 @@ def choose_label(odds: NDArray[np.float64], x: Trace, fibrillating: bool) -> tup
         if odds[other] * FAVOUR[other] > confidence * FAVOUR[label]:
             label, confidence = other, odds[other]
     # A wide shape that is common, on time and unhurried is a pacemaker's or a blocked bundle's.
-    habitual = x[CLUSTER_SHARE] > 0.2 and x[CLUSTER_PREMATURITY] > 0.93 and x[RR_OVER_MEAN] > 0.9
-    if label == V and habitual and x[RR] > 0.6:
+    habitual = x.cluster_share > 0.2 and x.cluster_prematurity > 0.93 and x.rr_over_mean > 0.9
+    if label == V and habitual and x.rr > 0.6:
         label = Q
-    if x[NOISE] > TOO_NOISY and (
-        label == Q or x[LIKENESS] < LOST_LIKENESS or (label != N and confidence < SURE)
+    if x.noise > TOO_NOISY and (
+        label == Q or x.usual_likeness < LOST_LIKENESS or (label != N and confidence < SURE)
     ):
-        label, confidence = Q, 1 - x[NOISE]
-    return label, min(confidence, 1.0) * x[CERTAINTY]
+        label, confidence = Q, 1 - x.noise
+    return label, min(confidence, 1.0) * x.certainty

@@ -13,7 +13,19 @@ from beatwire.stream.findings import ALERT, BEAT, PEAK, VITALS
 from beatwire.stream.jit import OPTIONS, Record
 
 # The Python objects that events are made of. The classes come first, in the order of the row types.
-VOCABULARY = (Peak, Beat, Vitals, Alert, tuple.__new__, None, "start", "end", *LABELS, *ALERT_KINDS, *SEVERITIES)
+VOCABULARY = (
+    Peak,
+    Beat,
+    Vitals,
+    Alert,
+    tuple.__new__,
+    None,
+    "start",
+    "end",
+    *LABELS,
+    *ALERT_KINDS,
+    *SEVERITIES,
+)
 MAKE, NONE, STATES, LABEL_NAMES = 4, 5, 6, 8
 KIND_NAMES = LABEL_NAMES + len(LABELS)
 SEVERITY_NAMES = KIND_NAMES + len(ALERT_KINDS)
@@ -53,11 +65,11 @@ def deliver(outbox: Record, events: int, vocabulary: int) -> None:
             raise MemoryError
         for place in range(LENGTHS[row.type]):
             value, form = row.values[RECIPES[row.type, place, 0]], RECIPES[row.type, place, 1]
-            if form == LABEL or form == KIND:
+            if form in (LABEL, KIND):
                 field = hold(get_item(vocabulary, (LABEL_NAMES if form == LABEL else KIND_NAMES) + row.code))
             elif form == ABSENT or not np.isfinite(value):
                 field = hold(get_item(vocabulary, NONE))
-            elif form == STATE or form == SEVERITY:
+            elif form in (STATE, SEVERITY):
                 field = hold(get_item(vocabulary, (STATES if form == STATE else SEVERITY_NAMES) + int(value)))
             elif form == WHOLE:
                 field = new_int(int(value))

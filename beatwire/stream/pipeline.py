@@ -106,20 +106,22 @@ def _label_beat(
     describe_beat(
         context, state.templates, peak, following, state.rr, next_rr, state.slope[:], state.trace[:]
     )
-    take_note(notes, BEAT_NOTE, peak.apex, peak.certainty, context.values[:])
+    take_note(notes, BEAT_NOTE, peak.apex, peak.certainty, context.features.values[:])
     if state.foreign_labels:
         facts.label, facts.confidence = state.verdict, state.verdict_confidence
         for label in range(len(facts.odds)):
             facts.odds[label] = label == state.verdict
         state.verdict = NO_VERDICT
     else:
-        run_forest(nodes, leaves, context.values[:], state.places[: state.trees], facts.odds[:])
+        run_forest(nodes, leaves, context.features.values[:], state.places[: state.trees], facts.odds[:])
         fibrillating = in_atrial_fibrillation(state.rhythm)
-        facts.label, facts.confidence = choose_label(facts.odds[:], context.values[:], fibrillating)
+        facts.label, facts.confidence = choose_label(facts.odds[:], context.features, fibrillating)
     facts.index, facts.time = int(peak.apex + 0.5), state.peak_sample / fs
     facts.certainty, facts.noise, facts.height = peak.certainty, peak.noise, peak.height
     facts.rr, facts.next_rr = state.rr, next_rr if next_rr < np.inf else np.nan
-    facts.prematurity, facts.width, facts.similarity = context.prematurity, context.width, context.similarity
+    facts.width = context.features.half_width / RATE
+    facts.prematurity = np.nan if np.isnan(state.rr) else context.features.rr_over_sinus
+    facts.similarity = context.features.qrs_likeness if context.beats > 1 else np.nan
     values = post(outbox, BEAT, facts.label).values
     values[0], values[1], values[2] = facts.time, state.peak_sample, facts.confidence
     values[3] = state.rr_samples / fs
@@ -142,7 +144,13 @@ def _advance(
 ) -> None:
     """Append to the list at the address `events`. Stops early only to ask for a verdict."""
     state = states[0]
-    intake, detector, signal, peak, outbox = state.intake, state.detector, state.signal, state.peak, state.outbox
+    intake, detector, signal, peak, outbox = (
+        state.intake,
+        state.detector,
+        state.signal,
+        state.peak,
+        state.outbox,
+    )
     slope, trace = state.slope[:], state.trace[:]
     if command == STALL:
         rhythm_stall(state.rhythm, signal, outbox)

@@ -9,7 +9,7 @@ PIECE = 1 << 14
 
 
 class Resampler:
-    """Output sample k lies at time k / rate. It is given out once the input reaches `LOBES` samples past it."""
+    """Output sample k lies at time k / rate. It waits for `reach` input samples past that time."""
 
     def __init__(self, fs: float, rate: float) -> None:
         self._stride = fs / rate

@@ -10,6 +10,7 @@ CLUSTERS = 8
 BEFORE, SPAN = 56, 128  # a beat's wave runs from 310 ms before its centre to 400 ms after
 SHAPE = 40  # its shape is the slope over the middle 220 ms
 LAGS = 3
+ALIGNABLE = 0.70
 SAME_SHAPE = 0.90
 CLEARLY_DOMINANT = 0.94
 FORGETTING = 1 - 1 / 400  # a beat
@@ -57,6 +58,24 @@ def match_shape(cluster: Record, slope: Trace, centre: int) -> tuple[float, floa
     best += 0.25 * (after - before) * between
     shift = best_lag - LAGS + between
     return cosine(best, energy, cluster.energy), max(best, 0.0) / (cluster.energy + TINY), centre + shift
+
+
+@kernel
+def find_cluster(templates: Record, slope: Trace, centre: float) -> tuple[int, float, float, float]:
+    """Return a beat's cluster or -1, its likeness to that and to the dominant, and its aligned centre."""
+    near = int(centre + 0.5)
+    home = templates.dominant
+    likeness, _, aligned = match_shape(templates.clusters[home], slope, near)
+    best = likeness
+    if likeness < CLEARLY_DOMINANT:
+        best += 0.02
+        for k in range(CLUSTERS):
+            if k != templates.dominant and templates.clusters[k].weight > 0:
+                other, _, other_centre = match_shape(templates.clusters[k], slope, near)
+                if other > best:
+                    home, best = k, other
+                    aligned = other_centre if likeness < ALIGNABLE else aligned
+    return (home if best >= SAME_SHAPE else -1), best, likeness, (aligned if best > ALIGNABLE else centre)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Small numeric steps that the stages share."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ RING_FIELD = ("f4", RING + MIRROR)
 
 
 @intrinsic
-def dot(_context: Any, a: Any, a_start: Any, b: Any, b_start: Any, length: Any) -> Any:
+def _dot(_context: Any, a: Any, a_start: Any, b: Any, b_start: Any, length: Any) -> Any:
     """Dot product of two runs in contiguous float32 arrays. `length` is a multiple of `LANES`.
 
     Spelled out in vector instructions, because LLVM unrolls loops this short into scalar code.
@@ -49,6 +50,9 @@ def dot(_context: Any, a: Any, a_start: Any, b: Any, b_start: Any, length: Any) 
         return builder.fpext(builder.extract_element(sums, ir.IntType(32)(0)), ir.DoubleType())
 
     return types.float64(a, types.int64, b, types.int64, types.int64), generate
+
+
+dot: Callable[..., float] = _dot
 
 
 @kernel

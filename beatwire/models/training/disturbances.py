@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.signal import lfilter
 
 from beatwire.evaluation.databases import database_folder, load_record
@@ -127,6 +128,13 @@ def vary_gain(scene: Scene, rng: Rng, deepest: float) -> Scene:
         gain = 1 - _spells(scene, rng, 8, 40) * (1 - np.exp(-rng.uniform(0.4, np.log(deepest))))
     noise = None if scene.noise is None else scene.noise * gain
     return replace(scene, signal=(scene.signal - np.median(scene.signal)) * gain, noise=noise)
+
+
+def clip(scene: Scene, rng: Rng, lowest: float) -> Scene:
+    """An amplifier with too much gain. Its rails lie at least `lowest` QRS heights from the baseline."""
+    level = scene.signal - median_filter(scene.signal, round(0.6 * scene.fs) | 1)
+    low, high = scene.qrs_height() * rng.uniform(lowest, 0.8, 2)
+    return replace(scene, signal=np.clip(level, -low, high))
 
 
 def narrow_band(scene: Scene, rng: Rng) -> Scene:

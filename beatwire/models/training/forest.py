@@ -17,7 +17,6 @@ from beatwire.stream.features import FEATURES
 from beatwire.stream.feed import Samples
 from beatwire.stream.findings import N, Q, S, Trace
 
-FOREST_FEATURES = FEATURES
 TREES = 40
 DRAWN = 60_000  # beats a tree
 LEAVES = 2000  # a tree; keeps the file under 1 MB
@@ -45,6 +44,8 @@ def draw_scene(patient: Patient, noises: list[Samples], rng: np.random.Generator
         scene = disturbances.raise_t_waves(scene, rng)
     if rng.random() < 0.15:
         scene = disturbances.narrow_band(scene, rng)
+    if rng.random() < 0.03:
+        scene = disturbances.clip(scene, rng, 0.3)
     if rng.random() < 0.5:
         scene = disturbances.add_noise(scene, noises, rng, 0.1, 8)
     if rng.random() < 0.05:

@@ -6,9 +6,10 @@ from pathlib import Path
 from beatwire.evaluation.databases import DS1, PACED, list_records, mitdb_records
 from beatwire.models.default import KIND
 from beatwire.models.modelfile import ModelFile
-from beatwire.models.training.forest import FOREST_FEATURES, Examples, fit_forest, gather_examples
+from beatwire.models.training.forest import Examples, fit_forest, gather_examples
 from beatwire.models.training.scenes import Patient, load_patient
 from beatwire.models.training.verifier import STEPS, fit_verifier
+from beatwire.stream.features import FEATURES
 from beatwire.stream.feed import Samples
 from beatwire.stream.findings import Trace
 
@@ -75,5 +76,5 @@ def assemble_model(
     }
     names = [patient.record.name for patient in patients]
     return ModelFile(
-        KIND, list(FOREST_FEATURES), names, details, {**fit_forest(examples, seed), "verifier": verifier}
+        KIND, list(FEATURES), names, details, {**fit_forest(examples, seed), "verifier": verifier}
     )

@@ -56,7 +56,7 @@ class Patient:
     def excerpt(
         self, seconds: float, rng: np.random.Generator, turn: float = 0.0, ectopic: bool = False
     ) -> Scene:
-        """A random stretch, seen from `turn` radians toward the other lead. It may be centred on an odd beat."""
+        """A random stretch, seen from `turn` radians toward the other lead. `ectopic` seeks an odd beat."""
         record = self.record
         odd = record.times[self.labels != "N"]
         middle = (

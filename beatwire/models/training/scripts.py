@@ -134,7 +134,7 @@ class Heart:
 
 
 def write_script(scene: Scene, rng: np.random.Generator, stops: bool) -> Steps:
-    """Sinus rhythm and one kind of episode, by turns and without end. Empty if the scene has too few clean beats."""
+    """Sinus rhythm and one kind of episode, by turns. Empty if the scene has too few clean beats."""
     if len(scene.times) < 5:
         return
     heart = Heart(scene, rng)

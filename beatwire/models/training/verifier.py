@@ -1,4 +1,4 @@
-"""Fits the verifier in rounds. Each round detects with the last round's network, and learns from its mistakes."""
+"""Fits the verifier in rounds. Each detects with the last round's network, and learns from its mistakes."""
 
 import warnings
 from collections.abc import Callable
@@ -18,17 +18,20 @@ from beatwire.models.training.scenes import Patient, Scene
 from beatwire.stream.feed import Samples
 from beatwire.stream.findings import Trace
 from beatwire.stream.slope import design_filter
-from beatwire.stream.verifier import GAIN, INPUTS, LAYERS, LOUDNESS, RIVALRY, SINCE
+from beatwire.stream.verifier import INPUTS, LAYERS, NAMES
 
 SCENE_S = 60.0
 ROUNDS = (
     (400, (3e-3,) * 3),
     (1000, (2e-3,) * 3),
-    (2500, (2e-3, 2e-3, 1e-3, 5e-4)),
-    (4000, (1e-3,) * 4 + (5e-4, 3e-4, 1e-4, 3e-5)),
+    (3000, (2e-3, 2e-3, 1e-3, 5e-4)),
+    (6000, (1e-3,) * 4 + (5e-4, 3e-4, 1e-4, 3e-5)),
 )
 STEPS = sum(scenes for scenes, _ in ROUNDS)
 NOISY = 0.15  # the noise's slope over the QRS's, above which a beat's shape cannot be judged
+RIVALRY, GAIN, LOUDNESS, SINCE = (
+    NAMES.index(name) - len(NAMES) + INPUTS for name in ("rivalry", "gain", "loudness", "soonness")
+)
 EASY, EASY_KEPT = 0.01, 0.2
 
 
@@ -67,6 +70,8 @@ def draw_scene(patient: Patient, noises: list[Samples], rng: np.random.Generator
         scene = disturbances.raise_t_waves(scene, rng)
     if rng.random() < 0.15:
         scene = disturbances.narrow_band(scene, rng)
+    if rng.random() < 0.05:
+        scene = disturbances.clip(scene, rng, 0.08)
     if rng.random() < 0.35:
         scene = disturbances.add_noise(scene, noises, rng, 0.1, 2)
     if rng.random() < 0.45:
