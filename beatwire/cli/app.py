@@ -33,7 +33,7 @@ class _StandardError(logging.Handler):
     """Looks up standard error at each message, because the live view swaps it."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        prefix = "warning: " if record.levelno >= logging.WARNING and not hasattr(record, "harmless") else ""
         print(f"beatwire: {prefix}{_one_line(record.getMessage())}", file=sys.stderr, flush=True)
 
 

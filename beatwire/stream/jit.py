@@ -51,7 +51,9 @@ def compile_entry(function: Callable[..., Any], signature: Any, announce: bool =
     compiled = cache.load_overload(signature, dispatcher.targetctx)
     if compiled is None:
         if announce:
-            log.warning("compiling for this machine, which takes up to a minute; later runs start at once")
+            # A warning, so that a program with no logging set up shows it too.
+            notice = "compiling for this machine, which takes up to a minute; later runs start at once"
+            log.warning(notice, extra={"harmless": True})
         dispatcher.compile(signature)
         compiled = dispatcher.overloads[signature.args]
         cache.save_overload(signature, compiled)

@@ -4,6 +4,8 @@ Built in Python, the event objects cost as much as all the analysis. So they are
 CPython's stable C interface. Objects travel as addresses; the caller holds the GIL and keeps them alive.
 """
 
+from typing import Any
+
 import numba
 import numpy as np
 from numba import types
@@ -43,16 +45,17 @@ RECIPES = np.array([fields + [(0, ABSENT)] * (LENGTHS.max() - len(fields)) for f
 POWERS = 10.0 ** np.arange(7)
 
 _address = types.intp
-new_float = types.ExternalFunction("PyFloat_FromDouble", _address(types.float64))
-new_int = types.ExternalFunction("PyLong_FromLongLong", _address(types.int64))
-new_tuple = types.ExternalFunction("PyTuple_New", _address(types.intp))
-get_item = types.ExternalFunction("PyTuple_GetItem", _address(_address, types.intp))
-give_item = types.ExternalFunction("PyTuple_SetItem", types.intc(_address, types.intp, _address))
-call = types.ExternalFunction("PyObject_CallObject", _address(_address, _address))
-append = types.ExternalFunction("PyList_Append", types.intc(_address, _address))
-hold = types.ExternalFunction("Py_NewRef", _address(_address))
-release = types.ExternalFunction("Py_DecRef", types.void(_address))
-untrack = types.ExternalFunction("PyObject_GC_UnTrack", types.void(_address))
+_external: Any = types.ExternalFunction
+new_float = _external("PyFloat_FromDouble", _address(types.float64))
+new_int = _external("PyLong_FromLongLong", _address(types.int64))
+new_tuple = _external("PyTuple_New", _address(types.intp))
+get_item = _external("PyTuple_GetItem", _address(_address, types.intp))
+give_item = _external("PyTuple_SetItem", types.intc(_address, types.intp, _address))
+call = _external("PyObject_CallObject", _address(_address, _address))
+append = _external("PyList_Append", types.intc(_address, _address))
+hold = _external("Py_NewRef", _address(_address))
+release = _external("Py_DecRef", types.void(_address))
+untrack = _external("PyObject_GC_UnTrack", types.void(_address))
 
 
 @numba.njit(**{**OPTIONS, "fastmath": False})  # rounding needs true division
