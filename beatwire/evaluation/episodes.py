@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,7 +47,7 @@ def fibrillation_spans(record: AnnotatedRecord) -> list[Span]:
     return record.flutter or rhythm_spans(record, "(VF", "(VFIB", "(VFL")
 
 
-def within(times: Samples, spans: Sequence[Span]) -> NDArray[np.bool_]:
+def within(times: NDArray[Any], spans: Sequence[Span]) -> NDArray[np.bool_]:
     inside = np.zeros(len(times), dtype=bool)
     for start, stop in spans:
         inside[np.searchsorted(times, start) : np.searchsorted(times, stop)] = True
@@ -72,7 +72,7 @@ def reference_episodes(record: AnnotatedRecord) -> dict[str, list[Span]]:
         first, last = among[: max(len(among) - beats + 1, 0)], among[beats - 1 :]
         rate = 60 * (beats - 1) / (last - first)
         alike = re.compile(f"{label}{{{beats}}}")
-        hits = np.flatnonzero((low < rate) & (rate < high))
+        hits = np.flatnonzero((low < rate) & (rate < high)).tolist()
         return _merge([(first[at], last[at]) for at in hits if alike.match(labels, at)])
 
     pvcs = limits.frequent_pvcs_per_minute

@@ -152,7 +152,7 @@ def _rate_false_alerts(total: Counts) -> dict[str, Any]:
 
 class Measure(NamedTuple):
     title: str
-    count: Callable[[Case, list[Episode]], Counts]
+    tally: Callable[[Case, list[Episode]], Counts]
     rate: Callable[[Counts], dict[str, Any]]
 
 
@@ -198,7 +198,7 @@ def _read_reference(path: Path) -> dict[str, str]:
 
 
 def count_case(name: str, case: Case, monitor: "Monitor") -> Counts:
-    return MEASURES[name].count(case, find_episodes(monitor, case.record.signal))
+    return MEASURES[name].tally(case, find_episodes(monitor, case.record.signal))
 
 
 def summarise(name: str, records: dict[str, Counts]) -> dict[str, Any]:

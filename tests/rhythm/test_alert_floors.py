@@ -60,7 +60,7 @@ def case(rhythms=(), flutter=(), verdict=""):
 
 def test_af_is_scored_from_its_onset_and_flutter_is_left_out():
     truth = case([(0, "(N"), (10, "(AFIB"), (50, "(AFL"), (60, "(N")])
-    counts = MEASURES["mitdb"].count(truth, [Episode(AF, 20, 35, 65), Episode(VT, 0, 1, 100)])
+    counts = MEASURES["mitdb"].tally(truth, [Episode(AF, 20, 35, 65), Episode(VT, 0, 1, 100)])
     assert [counts[name] for name in ("hit_s", "missed_s", "false_s", "clear_s")] == [30, 10, 5, 45]
 
 
@@ -76,7 +76,7 @@ def test_episodes_are_matched_with_those_of_the_reference_beats():
 
 def test_vf_episodes_count_from_10_s_and_may_be_met_by_either_alert():
     truth = case(flutter=[(0, 9), (20, 40), (60, 80)])
-    counts = MEASURES["cudb"].count(truth, [Episode(VT, 20, 29, 31), Episode(VF, 60, 71, 85)])
+    counts = MEASURES["cudb"].tally(truth, [Episode(VT, 20, 29, 31), Episode(VF, 60, 71, 85)])
     assert counts == {"hit_s": 20, "missed_s": 29, "false_s": 5, "clear_s": 46, "episodes": 2, "prompt": 1}
 
 
@@ -84,7 +84,7 @@ def test_vf_episodes_count_from_10_s_and_may_be_met_by_either_alert():
 def test_an_alarm_is_kept_by_an_alert_of_its_kind_in_the_last_16_s(kind, end, kept):
     found = [Episode(kind, 50, 60, end)]
     assert (
-        MEASURES["cinc2015"].count(case(verdict="Ventricular_Tachycardia true"), found)["true_right"] == kept
+        MEASURES["cinc2015"].tally(case(verdict="Ventricular_Tachycardia true"), found)["true_right"] == kept
     )
 
 

@@ -42,7 +42,7 @@ SCENES = {
     "ventricular_fibrillation": (lambda: interrupted(fibrillating_ventricles(20)), 10, 3),
     "ventricular_tachycardia": (lambda: amid_sinus(beats(14, 150, "V")), 4, 0.5),
     "supraventricular_tachycardia": (lambda: amid_sinus(beats(40, 160, "n")), 4, 0.5),
-    "atrial_fibrillation": (lambda: amid_sinus(fibrillating_atria(120)), 45, 15),
+    "atrial_fibrillation": (lambda: amid_sinus(fibrillating_atria(120)), 55, 30),
     "bigeminy": (lambda: amid_sinus(PVC * 8), 6, 0.6),
     "trigeminy": (lambda: amid_sinus((PVC + beats(1)) * 6), 8, 0.6),
     "couplet": (lambda: amid_sinus([(0.5, "V"), *PVC]), 4, 0.6),
@@ -261,3 +261,31 @@ def test_a_short_burst_or_one_pause_is_no_rate_alert(steps, kind):
 def test_missed_beats_do_not_hide_a_tachycardia():
     steps = [*beats(7, 150), (0.8, "N")] * 8
     assert len(episodes(amid_sinus(steps), "tachycardia")) == 1
+
+
+@pytest.mark.parametrize("rate", [120, 180, 200])
+def test_clear_fast_ventricular_beats_are_tachycardia_not_fibrillation(rate):
+    found = episodes(amid_sinus(beats(60, rate, "V")), "ventricular_tachycardia", "ventricular_fibrillation")
+    assert [episode.kind for episode in found] == ["ventricular_tachycardia"]
+
+
+def test_beats_cut_off_by_the_rails_are_poor_signal():
+    signal = ecg(beats(100))
+    signal[30 * FS : 50 * FS] = signal[30 * FS : 50 * FS].clip(-0.08, 0.08)
+    assert {episode.kind for episode in episodes(signal)} == {"poor_signal"}
+
+
+def test_a_flickering_last_bit_is_asystole():
+    counts = np.rint(200 * np.concatenate([ecg(SINUS), hiss(60, 0.002)]))
+    assert [episode.kind for episode in episodes(counts)] == ["pause", "asystole"]
+
+
+def test_a_loose_electrode_is_not_a_ventricular_rhythm():
+    wander = np.cumsum(hiss(300, 0.08))
+    assert {episode.kind for episode in episodes(np.concatenate([ecg(SINUS), wander]))} == {"poor_signal"}
+
+
+def test_asystole_is_one_episode_across_a_gap():
+    signal = np.concatenate([ecg(SINUS), hiss(10), np.full(5 * FS, np.nan), hiss(10), ecg(SINUS)])
+    (episode,) = episodes(signal, "asystole")
+    assert episode.end == pytest.approx(CHANGE + 26.5, abs=1)

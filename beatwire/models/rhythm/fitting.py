@@ -21,13 +21,14 @@ from beatwire.stream.rhythm.networks import Layers, Network
 # with a plus sign, for those with it.
 WAVE_SHARES = {"cudb": 0.32, "vfdb": 0.14, "mitdb": 0.05, "svdb": 0.04, "nsrdb": 0.005, "nstdb": 0.02,
                "noise": 0.03, "cinc2015": 0.16, "cinc2017": 0.04, "cudb+": 0.25, "vfdb+": 0.08,
-               "mitdb+": 0.005}  # fmt: skip
+               "mitdb+": 0.005, "loose": 0.07}  # fmt: skip
 AF_SHARES = {"afdb": 0.2, "mitdb": 0.12, "svdb": 0.2, "nsrdb": 0.02, "nstdb": 0.02, "cinc2017": 0.25,
              "afdb+": 0.13, "cinc2017+": 0.17, "mitdb+": 0.05, "made+": 0.07}  # fmt: skip
 RUN_SHARES = {"cinc2015": 0.36, "cinc2017": 0.1, "mitdb": 0.14, "svdb": 0.12, "nstdb": 0.08, "nsrdb": 0.02,
+              "loose": 0.3,
               "cinc2015+": 0.2, "cudb+": 0.05, "vfdb+": 0.04, "mitdb+": 0.05, "svdb+": 0.01}  # fmt: skip
 WAVE_STEPS, ROW_STEPS = 7000, 2000
-NOISY = ("noise", "cinc2015")
+NOISY = ("noise", "loose", "cinc2015")
 SLOWEST_VF_HZ = 2.9  # 175 a minute
 TAPS = np.arange(-WINDOW // 2, WINDOW // 2) * THINNING
 

@@ -2,14 +2,21 @@
 
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.evaluation.databases import DS2, Span, database_folder, load_record
+from beatwire.evaluation.databases import (
+    DS2,
+    AnnotatedRecord,
+    Span,
+    database_folder,
+    load_record,
+    mitdb_records,
+)
 from beatwire.evaluation.episodes import fibrillation_spans, rhythm_spans, within
 from beatwire.evaluation.rhythm import Case, load_cases
 from beatwire.monitor import Monitor
@@ -21,6 +28,7 @@ ECG_DATABASES = ("cudb", "vfdb", "mitdb", "svdb", "nsrdb", "nstdb", "cinc2015", 
 TWO_LEADS = ("vfdb", "mitdb", "svdb")
 AF_LABELLED = ("mitdb", "svdb", "nsrdb", "nstdb", "cinc2017")
 UNMARKED_AF = "svdb/804"  # svdb marks no rhythms; this one is irregular throughout, with no P in either lead
+NO_RUNS = (101, 108, 109, 112, 114, 115, 116, 118, 119, 122, 209, 220, 230)  # of DS1, in their first minutes
 NOISES = ("bw", "em", "ma")
 PIECE_S = 1.5
 AF_LAG_S = 6.0  # the running means describe the rhythm of about this long ago
@@ -51,8 +59,8 @@ class Lesson:
 
 
 def fold_of(name: str) -> int:
-    """One patient lies in one fold: nstdb is made from mitdb records, and 201 and 202 are one person."""
-    patient = f"mitdb/{name[6:9]}" if name.startswith("nstdb/") else name
+    """One patient lies in one fold: some lessons are made from mitdb, whose 201 and 202 are one person."""
+    patient = f"mitdb/{name[6:9]}" if name.startswith(("nstdb/", "loose/")) else name
     return zlib.crc32(patient.replace("mitdb/202", "mitdb/201").encode()) % FOLDS
 
 
@@ -159,6 +167,24 @@ def make_disorder(seed: int, count: int = 30) -> Lesson:
     return _time_intervals(f"made/{seed}", intervals, np.ones_like(intervals))
 
 
+def lose_lead(record: AnnotatedRecord, noises: Sequence[AnnotatedRecord], seed: int) -> Lesson:
+    """Spells of ECG, each followed by noise with no ECG in it, as when an electrode works loose."""
+    random = np.random.default_rng(seed)
+    spell = round(20 * record.fs)
+    hertz = np.fft.rfftfreq(spell, 1 / record.fs)
+    pieces = []
+    for start in range(0, min(len(record.signal) - spell, 12 * spell), spell):
+        ecg, source = record.signal[start : start + spell], noises[int(random.integers(len(noises)))].signal
+        colour = 1 / (1 + (hertz / random.uniform(1, 12)) ** random.uniform(0.7, 5))
+        made = np.fft.irfft(np.fft.rfft(random.normal(size=spell)) * colour, spell)
+        noise = made if random.random() < 0.5 else source[random.integers(len(source) - spell) :][:spell]
+        size = np.ptp(ecg) * np.exp(random.uniform(-3, -0.5)) / noise.std()
+        pieces += [ecg, ecg[-1] + size * (noise - noise[0])]
+    heard = listen(Case(replace(record, signal=np.concatenate(pieces))))
+    runs = heard.runs and Rows(heard.runs.features, np.zeros_like(heard.runs.present))
+    return Lesson(f"loose/{record.name[6:]}", heard.trace, runs=runs)
+
+
 def gather_lessons() -> Iterator[Lesson]:
     """Everything but DS2, which nothing is ever fitted on."""
     held_out = {f"mitdb/{number}" for number in DS2}
@@ -169,9 +195,11 @@ def gather_lessons() -> Iterator[Lesson]:
                 if database in TWO_LEADS:
                     other = load_record(database_folder(database) / case.record.name.split("/")[1], lead=1)
                     yield listen(Case(other))
-    for noise in NOISES:
-        lesson = listen(Case(load_record(database_folder("nstdb") / noise, annotator=None)))
-        yield Lesson(f"noise/{noise}", lesson.trace)
+    noises = [load_record(database_folder("nstdb") / name, annotator=None) for name in NOISES]
+    for name, noise in zip(NOISES, noises, strict=True):
+        yield Lesson(f"noise/{name}", listen(Case(noise)).trace)
+    for number, path in zip(NO_RUNS, mitdb_records(NO_RUNS), strict=True):
+        yield lose_lead(load_record(path), noises, number)
     for annotations in sorted(database_folder("afdb").glob("*.qrs")):
         yield time_beats(annotations.with_suffix(""))
     yield from map(make_disorder, range(10))

@@ -4,6 +4,8 @@ A departure is a stretch without the wearer's usual beat. It is a run if it is f
 that repeat fast enough and often enough, and a small network agrees that they are not motion.
 """
 
+from typing import Any
+
 import numpy as np
 
 from beatwire.stream.findings import RATE, RING, N, Q, S, Trace, V
@@ -11,6 +13,7 @@ from beatwire.stream.jit import Record, kernel
 from beatwire.stream.rhythm.episodes import VT, observe
 from beatwire.stream.rhythm.fibrillation import THINNING, thin_trace
 from beatwire.stream.rhythm.networks import FIRST, log_odds, network_dtype
+from beatwire.stream.rhythm.silence import TRUSTED_QUALITY
 
 USUAL = 0.85  # similarity to the template
 AFTER_R_S, BEFORE_R_S = 0.3, 0.08  # left out around the usual beats; the trace lags by 40 ms
@@ -19,7 +22,7 @@ THIN_RATE = RATE // THINNING
 SHORTEST_LAG, LONGEST_LAG = 8, 50  # from 450 down to 72 a minute
 SMALLEST = 0.04  # root mean square, in QRS heights
 LONG_RUN = 8
-CONVINCING = -0.5  # log odds
+CONVINCING, CONVINCING_IN_NOISE = -0.5, 1.5  # log odds
 
 RUN_FEATURES = (
     "size", "steepness", "above_wander", "roughness", "repetition", "period", "trough", "slope_repetition",
@@ -37,6 +40,7 @@ DEPARTURE = np.dtype(
         ("judged", "f8", 2),  # the stretch that `features` describe
         ("height", "f8"),  # of the usual beats; 0 before the first
         ("waves", "f4"),  # in the run so far; 0 unless the last look found one
+        ("running", "?"),  # the last look found tachycardia
         ("usual_similarity", "f4"),
         ("beats", "f4"),  # this and the next three are sums over the departure
         ("v_odds", "f4"),
@@ -56,7 +60,7 @@ def find_period(wave: Trace, length: int, energy: float) -> tuple[int, float, fl
         product = np.float32(0)
         for at in range(length - lag):
             product += wave[np.uint64(at)] * wave[np.uint64(at + lag)]
-        likeness = product / energy * length / (length - 0.5 * lag)
+        likeness: Any = product / energy * length / (length - 0.5 * lag)
         trough = min(trough, likeness)
         if trough < 0 and lag >= SHORTEST_LAG and likeness > best:
             period, best = lag, likeness
@@ -69,7 +73,7 @@ def look_for_run(state: Record, signal: Record, trace: Trace, stop: float) -> No
     start = max(departure.start, stop - LONGEST_S, signal.time - (RING - 1) / RATE, signal.unbroken_since)
     length = int((stop - start) * THIN_RATE)
     advance, departure.looked_until = stop - departure.looked_until, stop
-    earlier, departure.waves = departure.waves, 0
+    earlier, departure.waves, departure.running = departure.waves, 0, False
     thin_trace(trace, int(start * RATE), wave, length)
     level = raw = energy = slopes = bends = top = before = slope_before = 0.0
     for at in range(length):
@@ -129,7 +133,8 @@ def look_for_run(state: Record, signal: Record, trace: Trace, stop: float) -> No
         departure.features[at] = values[at]
     departure.judged[0], departure.judged[1] = start, stop
     network = state.run_network
-    if log_odds(network.shape, network.codes[:], departure.features[:], FIRST) <= CONVINCING:
+    needed = CONVINCING_IN_NOISE if signal.quality < TRUSTED_QUALITY else CONVINCING
+    if log_odds(network.shape, network.codes[:], departure.features[:], FIRST) <= needed:
         return
     # Once the run is longer than one look, its waves are counted on.
     departure.waves = (
@@ -140,6 +145,7 @@ def look_for_run(state: Record, signal: Record, trace: Trace, stop: float) -> No
     covered = labelled == departure.beats and labelled + 0.6 > departure.waves
     count = labelled if covered or labelled > LONG_RUN else np.ceil(departure.waves)
     if count >= settings.ventricular_tachycardia_beats and rate > settings.ventricular_tachycardia_rate:
+        departure.running = True
         observe(state.alerts, VT, start + first / THIN_RATE, rate, count)
 
 
@@ -164,6 +170,7 @@ def note_beat(departure: Record, beat: Record) -> None:
         departure.height += (beat.height - departure.height) * (0.2 if departure.height else 1.0)
         departure.usual_similarity += 0.2 * (similarity - departure.usual_similarity)
         departure.beats = departure.v_odds = departure.similarity = departure.noise = departure.waves = 0
+        departure.running = False
     else:
         departure.beats += 1
         departure.v_odds += beat.odds[V]

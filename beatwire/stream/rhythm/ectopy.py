@@ -9,6 +9,7 @@ from beatwire.stream.rhythm.rates import KEPT
 
 SUSTAINED = 8  # beats
 ALIKE = 0.2
+FASTEST_RR = 0.27  # a faster run is flutter
 ABRUPT = 0.8  # a tachycardia that begins with this step in the interval is not the sinus node's
 
 RUN = np.dtype([("length", "i8"), ("onset", "f8")], align=True)
@@ -20,7 +21,8 @@ ECTOPY = np.dtype(
         ("spacing", "i8"),
         ("since_v", "i8"),
         ("last_v", "f8"),
-        ("run_rr", "f8"),  # this and the next three describe the ventricular run's beats
+        ("orderly", "i8"),  # how many of the ventricular run's last beats were clear and alike
+        ("run_rr", "f8"),  # this and the next three describe those beats
         ("run_width", "f8"),
         ("run_height", "f8"),
         ("ages", "f4", KEPT),
@@ -34,13 +36,16 @@ def follow_ventricular_run(state: Record, beat: Record) -> None:
     ectopy, run, settings, alerts = state.ectopy, state.ectopy.ventricular, state.settings, state.alerts
     ages, needed = ectopy.ages, settings.ventricular_tachycardia_beats
     # A long run becomes the wearer's template, and its beats N. It goes on while their pace and shape do.
-    goes_on = run.length >= SUSTAINED and beat.rr * settings.ventricular_tachycardia_rate < 60
+    alike = beat.rr * settings.ventricular_tachycardia_rate < 60
     for now, usual in (
         (beat.rr, ectopy.run_rr),
         (beat.width, ectopy.run_width),
         (beat.height, ectopy.run_height),
     ):
-        goes_on &= abs(now - usual) < ALIKE * usual
+        alike &= abs(now - usual) < ALIKE * usual
+    goes_on = alike and run.length >= SUSTAINED
+    orderly = alike and run.length > 0 and beat.rr > FASTEST_RR and beat.noise < 0.2
+    ectopy.orderly = ectopy.orderly + 1 if orderly else 0
     if not (goes_on or (beat.label == V and beat.rr < 2.0)):
         if 2 <= run.length < needed and not alerts.open >> VT & 1:
             observe(

@@ -3,6 +3,8 @@
 Rules only say whether their condition is present. The two tables here decide what is reported, and when.
 """
 
+from typing import cast
+
 import numpy as np
 
 from beatwire.stream.events import ALERT_KINDS, SEVERITIES, TECHNICAL_KINDS
@@ -18,7 +20,7 @@ def bits(*kinds: str) -> int:
 
 # Numba compiles a function again for each plain constant that it is called with, but not for numpy's.
 (ASYSTOLE, PAUSE, BRADYCARDIA, TACHYCARDIA, VF, VT, SVT, AF, BIGEMINY, TRIGEMINY, COUPLET, FREQUENT_PVCS,
- LEAD_OFF, POOR_SIGNAL, NO_DATA) = np.arange(KINDS, dtype=np.int64)  # fmt: skip
+ LEAD_OFF, POOR_SIGNAL, NO_DATA) = cast(list[int], np.arange(KINDS, dtype=np.int64))  # fmt: skip
 
 TECHNICAL = bits(*TECHNICAL_KINDS)
 NO_SIGNAL = bits("lead_off", "no_data")

@@ -15,13 +15,14 @@ from beatwire.stream.rhythm.suspicion import SUSPICION, weigh
 THINNING = 3
 WINDOW = 4 * RATE // THINNING
 WAVE_LAYERS = ((8, 8), (6, 16), (6, 16), (5, 16), (1, 4))
-TO_START, TO_END = (0.5, 4.0), (-1.5, 5.0)
+TO_START, TO_END = (0.0, 4.0), (-1.5, 5.0)
 LAG_S = 3.0  # from the onset to the first look that shows it
 
 RESTLESS = 0.35
 HUMMING = 0.5  # one sample's step over three samples'; a smooth wave gives a third
 RELAPSE_S = 45.0  # this soon after an episode, the question is still whether it goes on
 FAINTEST = 0.02  # mean deflection, in QRS heights: anything finer is asystole
+ORDERLY = 6
 NO = -10.0
 
 FIBRILLATION = np.dtype([("suspicion", SUSPICION), ("wary_until", "f8"), ("wave", "f4", WINDOW)], align=True)
@@ -75,12 +76,15 @@ def watch_fibrillation(state: Record, signal: Record, trace: Trace) -> None:
     calm = not suspicion.convinced and suspicion.evidence == 0
     if signal.count < WINDOW * THINNING or (calm and not is_restless(trace, signal.count)):
         return
+    if not suspicion.convinced and state.ectopy.orderly >= ORDERLY and signal.time - signal.last_peak < 1.0:
+        suspicion.evidence = 0.0  # clear beats, all alike, are tachycardia
+        return
     if calm and suspicion.odds < -3:  # wide beats or motion, a second ago: spare every other look
         suspicion.odds = 0.0
         return
     thin_trace(trace, signal.count - WINDOW * THINNING, wave, len(wave))
     visible = normalise_wave(wave) > FAINTEST * min(state.silence.qrs_height, state.departure.height)
-    question = np.int64(suspicion.convinced or signal.time < state.fibrillation.wary_until)
+    question = int(suspicion.convinced or signal.time < state.fibrillation.wary_until)
     weigh(
         suspicion, log_odds(network.shape, network.codes[:], wave, question) if visible else NO, signal.time
     )

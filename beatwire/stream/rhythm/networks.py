@@ -5,7 +5,7 @@ A first layer as wide as its input makes an ordinary perceptron.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numba
 import numpy as np
@@ -17,7 +17,7 @@ from beatwire.stream.findings import Trace
 from beatwire.stream.jit import Record, kernel
 
 GROUP = 4  # channels computed together; every layer has a multiple of this
-FIRST = np.int64(0)  # of the outputs
+FIRST = cast(int, np.int64(0))  # of the outputs
 MOST_LAYERS = 5
 ROOM = 1600  # floats: the largest layer's weights, or its output
 
@@ -55,14 +55,16 @@ def install_network(slot: Record, network: Network) -> None:
     slot["codes"] = network.codes
 
 
-@intrinsic
-def _reserve(context: Any) -> Any:
+def _type_reserve(context: Any) -> Any:
     """Room on the caller's stack, so that no monitor has to carry it between calls."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once(builder, context.get_data_type(numba.float32), size=ROOM)
 
     return numba.types.CPointer(numba.float32)(), generate
+
+
+_reserve: Any = intrinsic(_type_reserve)
 
 
 @kernel

@@ -19,6 +19,7 @@ from beatwire.stream.rhythm.episodes import (
 
 TRUSTED_QUALITY = 0.5
 STILL = 0.035  # QRS heights in a 60th of a second: a trace that moves less can hide no beat
+STILL_IF_CLIPPED, CLIPPED = 0.004, 0.05  # rails that cut off the beats cut off their motion too
 STILL_STEPS = 66
 QRS_SAMPLES = 9  # before R
 FIBRILLATION_LAG_S = 2.0  # the waves stop at least this long before their alert does
@@ -34,7 +35,8 @@ SILENCE = np.dtype(
     [
         ("last_peak", "f8"),
         ("qrs_height", "f8"),  # at that peak; 0 before the first
-        ("watched_since", "f8"),  # the end of the last lead-off, loss of data or fibrillation
+        ("clear_beats", "i8"),
+        ("watched_since", "f8"),  # the end of the last lead-off, loss of data, VF or run of waves
         ("good_until", "f8"),  # when the quality was last good
         ("rest", "f8"),  # the input's level while beats come
         ("thrown_at", "f8"),  # when it last lay far from there
@@ -56,6 +58,12 @@ def recent_motion(trace: Trace, count: int) -> float:
 
 
 @kernel
+def has_beaten(state: Record) -> bool:
+    """Only a heart that was seen can stop. A blip, or peaks in noise, are no heart."""
+    return bool(state.silence.clear_beats >= 2 or state.fibrillation.wary_until > 0)
+
+
+@kernel
 def watch_connection(state: Record, signal: Record) -> None:
     silence, settings, alerts = state.silence, state.settings, state.alerts
     if signal.missing_for > 0:
@@ -68,7 +76,7 @@ def watch_connection(state: Record, signal: Record) -> None:
     silence.stalled = False
     onset = signal.time - signal.flat_for
     torn_off = silence.thrown_at > max(onset - 3.0, 0.0)
-    unseen = signal.pinned or torn_off or state.intervals.until == 0
+    unseen = signal.pinned or torn_off or not has_beaten(state)
     if signal.flat_for >= settings.lead_off_seconds and unseen:
         observe(alerts, LEAD_OFF, onset, np.nan, np.nan)
 
@@ -93,12 +101,12 @@ def watch_silence(state: Record, signal: Record, trace: Trace) -> None:
     alerts.present &= ~DECIDED_HERE
     if signal.missing_for > 0 or signal.flat_for > 0 or silence.stalled:
         watch_connection(state, signal)
-    if (alerts.present | alerts.open) & NO_SIGNAL:
+    if alerts.present & NO_SIGNAL:
         silence.watched_since = silence.good_until = signal.time
     elif alerts.present & FIBRILLATING:
         silence.watched_since = max(silence.watched_since, signal.time - FIBRILLATION_LAG_S)
         silence.good_until = signal.time
-    elif state.departure.waves > 0:
+    elif state.departure.running:
         silence.watched_since = max(silence.watched_since, state.departure.looked_until)
 
     # A peak that ends the silence is counted afterwards, so that the silence is measured in full.
@@ -110,10 +118,10 @@ def watch_silence(state: Record, signal: Record, trace: Trace) -> None:
     if not fresh:
         watch_level(state, signal, signal.time - unbroken)
     overloaded = silence.stranded or (silence.overloaded and silent_for < RECOVERY_S)
-    silence.noisy = signal.quality < TRUSTED_QUALITY and state.departure.waves == 0
-    has_beaten = state.intervals.until > 0  # one blip is no heart
-    if silent_for >= min(settings.pause_seconds, 2.0) and has_beaten and signal.missing_for == 0:
-        still = recent_motion(trace, int(until * RATE) - QRS_SAMPLES) < STILL * silence.qrs_height
+    silence.noisy = signal.quality < TRUSTED_QUALITY and not state.departure.running
+    if silent_for >= min(settings.pause_seconds, 2.0) and has_beaten(state) and signal.missing_for == 0:
+        limit = STILL_IF_CLIPPED if signal.clipped > CLIPPED else STILL
+        still = recent_motion(trace, int(until * RATE) - QRS_SAMPLES) < limit * silence.qrs_height
         paused = silent_for >= min(settings.pause_seconds, settings.asystole_seconds)
         silence.noisy = (paused or silence.noisy) and (overloaded or signal.pinned or not still)
         if overloaded and paused:
@@ -121,11 +129,13 @@ def watch_silence(state: Record, signal: Record, trace: Trace) -> None:
         elif paused and not silence.noisy:
             kind = ASYSTOLE if silent_for >= settings.asystole_seconds else PAUSE
             observe(alerts, kind, unbroken, np.nan, np.nan)
-        elif alerts.open & STOPPED:  # a burst of noise does not restart a heart
-            alerts.present |= alerts.open & STOPPED
+    for kind in (ASYSTOLE, PAUSE):  # only a beat ends them: noise or a gap does not restart a heart
+        if alerts.open >> kind & 1 and signal.last_peak <= alerts.episodes[kind].onset:
+            alerts.present |= 1 << kind
     if fresh:
         silence.last_peak = signal.last_peak
-        silence.qrs_height = signal.qrs_height
+        usual = state.departure.height  # artefacts can raise the detector's figure
+        silence.qrs_height = min(signal.qrs_height, 1.5 * usual) if usual > 0 else signal.qrs_height
 
     patience = UNDECIDED_S if state.fibrillation.suspicion.evidence > 0 else 0.0
     if alerts.open >> POOR_SIGNAL & 1:

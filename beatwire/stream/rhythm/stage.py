@@ -1,5 +1,7 @@
 """The rhythm stage's state, and the calls that the monitor makes."""
 
+from typing import cast
+
 import numpy as np
 
 from beatwire.stream.findings import RATE, Trace
@@ -25,7 +27,7 @@ from beatwire.stream.rhythm.silence import SILENCE, finish_silence, watch_silenc
 from beatwire.stream.rhythm.suspicion import STRONGEST
 from beatwire.stream.rhythm.vitals import TALLY, age_tally, post_vitals, tally_beat, watch_pvc_count
 
-NONE, ALL = np.int64(0), np.int64(-1)
+NONE, ALL = cast(list[int], np.array([0, -1]))
 
 SETTINGS = np.dtype([(setting.name, "i8" if setting.type is int else "f8") for setting in THRESHOLDS])
 RHYTHM = np.dtype(
@@ -86,6 +88,7 @@ def rhythm_beat(state: Record, beat: Record, signal: Record, trace: Trace, outbo
     seen = heart_is_seen(state)
     atrial.watch_atria(state, beat, trace, seen)
     tally_beat(state.tally, beat, seen)
+    state.silence.clear_beats += beat.noise < 0.3 and beat.similarity > 0.8
     if beat.time > state.silence.last_peak:  # two peaks came in one tick
         state.silence.last_peak = beat.time
 

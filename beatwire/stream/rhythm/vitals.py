@@ -102,7 +102,7 @@ def post_vitals(state: Record, signal: Record, seen: bool, outbox: Record) -> No
     if not seen:
         return
     count = min(intervals.count, RATE_INTERVALS)
-    if state.departure.waves > 0 and state.alerts.open >> VT & 1:  # not every wave is found as a beat
+    if state.departure.running and state.alerts.open >> VT & 1:  # not every wave is found as a beat
         values[1] = state.alerts.episodes[VT].rate
     elif count >= 2 and signal.time - intervals.until < state.settings.asystole_seconds + 2.5:
         values[1] = 60 * count / span_of(intervals, count)
