@@ -42,7 +42,7 @@ SCENES = {
     "ventricular_fibrillation": (lambda: interrupted(fibrillating_ventricles(20)), 10, 3),
     "ventricular_tachycardia": (lambda: amid_sinus(beats(14, 150, "V")), 4, 0.5),
     "supraventricular_tachycardia": (lambda: amid_sinus(beats(40, 160, "n")), 4, 0.5),
-    "atrial_fibrillation": (lambda: amid_sinus(fibrillating_atria(120)), 55, 30),
+    "atrial_fibrillation": (lambda: amid_sinus(fibrillating_atria(120)), 45, 20),
     "bigeminy": (lambda: amid_sinus(PVC * 8), 6, 0.6),
     "trigeminy": (lambda: amid_sinus((PVC + beats(1)) * 6), 8, 0.6),
     "couplet": (lambda: amid_sinus([(0.5, "V"), *PVC]), 4, 0.6),

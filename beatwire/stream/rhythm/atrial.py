@@ -121,7 +121,7 @@ def seek_p_wave(atrial: Record, beat: Record, trace: Trace) -> None:
         last[at] = slope
     if count < 3:
         return
-    tiny = 1e-6
+    tiny = 5e-4  # a wave far too small to be P is like nothing
     values = (
         2 * (product - far_product) / (energy - far_energy + usual - far_usual + tiny),
         2 * far_product / (far_energy + far_usual + tiny),
@@ -166,6 +166,6 @@ def watch_atria(state: Record, beat: Record, trace: Trace, seen: bool) -> None:
         state.alerts.present &= ~(1 << AF)
     elif usable:
         usual = np.exp(timing.usual)
-        onset = suspicion.since - LAG_BEATS * usual
+        onset = max(suspicion.since - LAG_BEATS * usual, 0.0)
         if beat.time - onset >= state.settings.atrial_fibrillation_seconds:
             observe(state.alerts, AF, onset, 60 / usual, np.nan)
