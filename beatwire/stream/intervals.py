@@ -9,6 +9,7 @@ MEMORY = 32
 LOCAL = 8
 LONGEST_S = 3.0
 EARLY = 0.82
+RUN_GRACE = 4  # intervals: a missed beat or a pause after ectopy does not end a long run
 TACHYCARDIA_S = 0.6
 
 TIMING_FEATURES = (
@@ -39,6 +40,7 @@ INTERVALS = np.dtype(
         ("last_short", "f8"),
         ("short_wobble", "f8"),
         ("run_length", "i8"),  # early beats in a row; the means above come to accept a long run as normal
+        ("run_breaks", "i8"),
         ("anchor", "f8"),  # the sinus interval before the run
         ("run_onset", "f8"),  # its first interval over the one before: a sinus node never speeds up at once
         ("run_wobble", "f8"),
@@ -72,14 +74,18 @@ def follow_run(state: Record, rr: float) -> None:
     if state.run_length == 0 or np.isnan(rr) or (state.run_length >= MEMORY and rr > TACHYCARDIA_S):
         state.anchor, state.run_length = min(state.sinus, state.long), 0
     if rr < EARLY * state.anchor and state.count > LOCAL:
-        state.run_length += 1
+        state.run_length, state.run_breaks = state.run_length + 1, 0
         if state.run_length == 1:
             state.run_onset, state.run_wobble = rr / last, 0.0
         else:
             state.run_wobble += (min(abs(rr - last) / rr, 0.3) - state.run_wobble) / min(
                 state.run_length - 1, 12
             )
-    elif state.run_length < MEMORY or last > EARLY * state.anchor:  # one missed beat does not end a long run
+        return
+    state.run_breaks += 1
+    if state.run_length < MEMORY or state.run_breaks > RUN_GRACE:
+        if state.run_length >= MEMORY:  # the sinus node resumes at its old rate
+            state.sinus = state.long = state.anchor
         state.run_length, state.run_onset, state.run_wobble = 0, 1.0, 0.0
 
 

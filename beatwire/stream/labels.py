@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.stream.findings import N, Q, S, V
+from beatwire.stream.findings import RATE, N, Q, S, V
 from beatwire.stream.jit import Record, kernel
 
-FAVOUR = (1.0, 1.3, 0.9, 1.5, 0.5)  # by label; from cross-validation
+FAVOUR = (1.0, 1.3, 1.15, 1.5, 0.5)  # by label; from cross-validation
 TOO_NOISY = 0.6
+NARROW = 0.055 * RATE  # at a quarter of the height
 SURE = 0.9
 LOST_LIKENESS = 0.7
 
@@ -24,6 +25,10 @@ def choose_label(odds: NDArray[np.float64], x: Record, fibrillating: bool) -> tu
     habitual = x.cluster_share > 0.2 and x.cluster_prematurity > 0.93 and x.rr_over_mean > 0.9
     if label == V and habitual and x.rr > 0.6:
         label = Q
+    # A sustained tachycardia with a narrow QRS comes from above the ventricles, whatever its shape.
+    narrow = x.quarter_width < NARROW and x.cluster_breadth_ratio < 0.07
+    if label == V and narrow and x.run_length >= 16 and not fibrillating:
+        label, confidence = S, odds[S]
     if x.noise > TOO_NOISY and (
         label == Q or x.usual_likeness < LOST_LIKENESS or (label != N and confidence < SURE)
     ):

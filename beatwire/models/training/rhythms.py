@@ -1,6 +1,7 @@
 """Sets a patient's own beats to a new rhythm."""
 
 import numpy as np
+from scipy.signal import hilbert
 
 from beatwire.models.training.scenes import Scene
 from beatwire.models.training.scripts import Step, write_script
@@ -22,6 +23,11 @@ def _copy_beat(scene: Scene, clock: Samples, step: Step, offsets: Samples) -> Sa
     wave = np.interp(time + source, clock[near], scene.signal[near])
     ends = np.interp([time - before, time + after], clock[near], scene.signal[near])
     wave -= np.interp(source, [-before, after], ends)
+    if step.skew:
+        qrs = wave * np.exp(-((source / QRS_S) ** 4))
+        wave += (np.cos(step.skew) - 1) * qrs + np.sin(step.skew) * hilbert(qrs).imag * np.exp(
+            -((source / QRS_S) ** 4)
+        )
     wave *= np.interp(source, [-before, -before + 0.02, after - 0.04, after], [0, 1, 1, 0])
     return wave * np.interp(
         source, [-0.1, -0.075], [step.p_wave if step.label != "V" else 1, bool(step.label)]
@@ -48,6 +54,7 @@ def retime(scene: Scene, rng: np.random.Generator, stops: bool) -> Scene:
             signal[part] += step.gain * height * _draw_wave(step, clock[part] - now)
         elif step.label or step.p_wave:
             signal[part] += step.gain * _copy_beat(scene, clock, step, clock[part] - now)
+            signal[part] += step.t_wave * height * np.exp(-(((clock[part] - now - 0.24) / 0.08) ** 2))
         if step.label:
             times.append(now)
             labels.append(step.label)

@@ -15,6 +15,8 @@ class Step(NamedTuple):
     p_wave: float = 1.0  # its size; negative from an ectopic focus
     stretch: float = 1.0  # of the QRS
     gain: float = 1.0
+    skew: float = 0.0  # trades R for S, which changes the shape but not the width
+    t_wave: float = 0.0  # added to it, in QRS heights
     harmonics: tuple[complex, ...] = ()  # of a smooth wave, drawn in place of a copied beat
 
 
@@ -36,7 +38,9 @@ class Heart:
         self.breath, self.phase = rng.uniform(0.8, 1.8), 0.0
         self.focus = rng.choice([-1.0, -0.5, 0.0, 0.3])
         # Early beats may meet a bundle branch that has not quite recovered.
-        self.aberrancy = (rng.uniform(1, 1.35), rng.uniform(0.7, 1.25)) if rng.random() < 0.4 else (1.0, 1.0)
+        self.aberrancy = (1.0, 1.0, 0.0)
+        if rng.random() < 0.5:
+            self.aberrancy = (rng.uniform(0.95, 1.25), rng.uniform(0.7, 1.6), rng.normal(0, 0.25))
 
     def _any_normal(self) -> int:
         return int(self.normal[self.rng.integers(len(self.normal))])
@@ -87,7 +91,7 @@ class Heart:
             min(self.rng.uniform(0.24, 0.58), 0.85 * self.sinus + 0.05),
             self.rng.choice(self.ventricular),
         )
-        size = self.rng.uniform(1, 1.6), self.rng.uniform(0.6, 1.6)
+        size = self.rng.uniform(1.1, 1.6), self.rng.uniform(0.6, 1.6)
         yield from (Step(rr * self.rng.normal(1, 0.03), "V", source, 0, *size) for _ in self._count(2, 120))
         yield self.beat(self.rng.uniform(1, 1.6))
 
@@ -100,9 +104,27 @@ class Heart:
         )
         for _ in self._count(5, 120):
             yield Step(
-                rr * self.rng.normal(1, 0.03), "V", 0, 0, 1, gain * self.rng.normal(1, 0.08), harmonics
+                rr * self.rng.normal(1, 0.03),
+                "V",
+                0,
+                0,
+                1,
+                gain * self.rng.normal(1, 0.08),
+                harmonics=harmonics,
             )
         yield self.beat(self.rng.uniform(1, 1.6))
+
+    def ventricular_lookalike(self) -> Steps:
+        """In some leads a ventricular beat has nearly the normal QRS, and only its T wave tells."""
+        coupling = self.rng.uniform(0.6, 0.92)
+        form = self.rng.uniform(0.85, 1.2), self.rng.uniform(0.75, 1.25), self.rng.normal(0, 0.2)
+        t_wave = self.rng.uniform(0.15, 0.45) * self.rng.choice([-1, 1])
+        for _ in self._count(1, 6):
+            yield Step(
+                self.sinus * coupling * self.rng.normal(1, 0.05), "V", self._any_normal(), 0, *form, t_wave
+            )
+            yield self.beat(2 - coupling)
+            yield from (self.beat() for _ in range(self.rng.integers(4)))
 
     def atrial_run(self) -> Steps:
         rr = self.sinus * self.rng.uniform(0.4, 0.75)
@@ -112,12 +134,20 @@ class Heart:
     def atrial_pattern(self) -> Steps:
         coupling, pause = self.rng.uniform(0.55, 0.9), self.rng.uniform(1, 1.2)
         between = self.rng.choice([0, 0, 1, 2])
-        for _ in self._count(2, 45):
-            yield self._atrial(self.sinus * coupling, 0.025)
+        if self.rng.random() < 0.5:  # a focus near the sinus node: barely early, and much the same P wave
+            coupling, pause, between, self.focus = (
+                self.rng.uniform(0.8, 0.92),
+                1.0,
+                0,
+                self.rng.uniform(0.5, 1),
+            )
+        for _ in self._count(4, 80):
+            yield self._atrial(self.sinus * coupling, 0.015)
             yield from (self.beat(cycles) for cycles in [pause] + [1] * between)
 
     def atrial_paroxysm(self) -> Steps:
         rr = min(self.rng.uniform(0.29, 0.5), 0.68 * self.sinus)
+        self.aberrancy = (*self.aberrancy[:2], 3 * self.aberrancy[2])
         yield from (self._atrial(rr, 0.015) for _ in self._count(20, 200))
 
     def sick_sinus(self) -> Steps:
@@ -145,8 +175,9 @@ def write_script(scene: Scene, rng: np.random.Generator, stops: bool) -> Steps:
     if len(heart.ventricular):
         episodes += [heart.ventricular_run] * 3
     if heart.usual == "N" and heart.sinus > 0.5:
-        episodes += [heart.av_block, heart.av_block, heart.atrial_run, heart.atrial_pattern]
-        episodes += [heart.atrial_paroxysm, heart.sick_sinus, heart.sick_sinus, heart.fibrillation]
+        episodes += [heart.av_block, heart.av_block, heart.atrial_run, *[heart.atrial_pattern] * 2]
+        episodes += [heart.atrial_paroxysm, heart.atrial_paroxysm, heart.ventricular_lookalike]
+        episodes += [heart.sick_sinus, heart.sick_sinus, heart.fibrillation]
     episode = episodes[rng.integers(len(episodes))]
     restless = episode == heart.sick_sinus or (episode != heart.standstill and rng.random() < 0.25)
     while True:
