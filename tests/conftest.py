@@ -8,6 +8,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    """Compile once, before the workers start."""
+    if not hasattr(config, "workerinput"):
+        from beatwire import Monitor
+
+        Monitor(360)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _no_downloads(tmp_path_factory):
     """A record that is missing would be fetched; no test may leave the machine."""
