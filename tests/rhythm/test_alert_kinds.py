@@ -280,9 +280,10 @@ def test_a_flickering_last_bit_is_asystole():
     assert [episode.kind for episode in episodes(counts)] == ["pause", "asystole"]
 
 
-def test_a_loose_electrode_is_not_a_ventricular_rhythm():
+def test_a_loose_electrode_raises_no_grave_alert():
     wander = np.cumsum(hiss(300, 0.08))
-    assert {episode.kind for episode in episodes(np.concatenate([ecg(SINUS), wander]))} == {"poor_signal"}
+    raised = select(run(np.concatenate([ecg(SINUS), wander])), "alert")
+    assert {alert.kind for alert in raised if alert.severity != "info"} == {"poor_signal"}
 
 
 def test_asystole_is_one_episode_across_a_gap():

@@ -10,7 +10,7 @@ import numpy as np
 
 from beatwire.stream.findings import RATE, RING, N, Q, S, Trace, V
 from beatwire.stream.jit import Record, kernel
-from beatwire.stream.rhythm.episodes import VT, observe
+from beatwire.stream.rhythm.episodes import POOR_SIGNAL, VT, observe
 from beatwire.stream.rhythm.fibrillation import THINNING, thin_trace
 from beatwire.stream.rhythm.networks import FIRST, log_odds, network_dtype
 from beatwire.stream.rhythm.silence import TRUSTED_QUALITY
@@ -22,7 +22,7 @@ THIN_RATE = RATE // THINNING
 SHORTEST_LAG, LONGEST_LAG = 8, 50  # from 450 down to 72 a minute
 SMALLEST = 0.04  # root mean square, in QRS heights
 LONG_RUN = 8
-CONVINCING, CONVINCING_IN_NOISE = -0.5, 1.5  # log odds
+CONVINCING, CONVINCING_IN_NOISE = -1.25, 1.5  # log odds
 
 RUN_FEATURES = (
     "size", "steepness", "above_wander", "roughness", "repetition", "period", "trough", "slope_repetition",
@@ -133,7 +133,8 @@ def look_for_run(state: Record, signal: Record, trace: Trace, stop: float) -> No
         departure.features[at] = values[at]
     departure.judged[0], departure.judged[1] = start, stop
     network = state.run_network
-    needed = CONVINCING_IN_NOISE if signal.quality < TRUSTED_QUALITY else CONVINCING
+    noisy = signal.quality < TRUSTED_QUALITY or state.alerts.open >> POOR_SIGNAL & 1
+    needed = CONVINCING_IN_NOISE if noisy else CONVINCING
     if log_odds(network.shape, network.codes[:], departure.features[:], FIRST) <= needed:
         return
     # Once the run is longer than one look, its waves are counted on.

@@ -27,7 +27,7 @@ from beatwire.stream.rhythm.silence import SILENCE, finish_silence, watch_silenc
 from beatwire.stream.rhythm.suspicion import STRONGEST
 from beatwire.stream.rhythm.vitals import TALLY, age_tally, post_vitals, tally_beat, watch_pvc_count
 
-NONE, ALL = cast(list[int], np.array([0, -1]))
+ALL = cast(int, np.int64(-1))
 
 SETTINGS = np.dtype([(setting.name, "i8" if setting.type is int else "f8") for setting in THRESHOLDS])
 RHYTHM = np.dtype(
@@ -96,10 +96,12 @@ def rhythm_beat(state: Record, beat: Record, signal: Record, trace: Trace, outbo
 @kernel
 def decide_alerts(state: Record, now: float, outbox: Record) -> None:
     alerts = state.alerts
-    if state.silence.noisy and alerts.present & ~(alerts.open | alerts.certain | TECHNICAL | FIBRILLATING):
+    running = state.departure.running  # what passed for noise has proved to be ventricular waves
+    noisy = state.silence.noisy and not running
+    if noisy and alerts.present & ~(alerts.open | alerts.certain | TECHNICAL | FIBRILLATING):
         # Noise holds a rhythm alert back only in the open.
         observe(alerts, POOR_SIGNAL, state.silence.good_until, np.nan, np.nan)
-    advance_episodes(alerts, now, NONE, outbox)
+    advance_episodes(alerts, now, running << POOR_SIGNAL, outbox)
     alerts.present &= ~MOMENTARY
 
 
