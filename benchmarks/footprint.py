@@ -16,7 +16,7 @@ BEATWIRE = [sys.executable, "-m", "beatwire", "demo", "--speed", "max", "--jsonl
 PEER = [
     sys.executable,
     "-uc",
-    "import sleepecg\nbeats = sleepecg.detect_heartbeats(*sleepecg.get_toy_ecg())\nwhile True: print(beats[0])",
+    "import sleepecg as s\nbeats = s.detect_heartbeats(*s.get_toy_ecg())\nwhile True: print(beats[0])",
 ]
 
 

@@ -225,3 +225,10 @@ def test_the_template_is_in_the_leads_unit_and_sign(ecg):
     template = monitor.template()
     assert template.samples.argmin() == template.peak
     assert -2000 < template.samples[template.peak] < -1000
+
+
+@pytest.mark.parametrize("before", range(3600, 3636, 5))
+def test_a_lead_off_is_one_wherever_in_a_tick_it_starts(ecg, before):
+    monitor = Monitor(FS)
+    monitor.push(ecg[:before])
+    assert [alert.kind for alert in only("alert", monitor.skip(3 * FS, lead_off=True))] == ["lead_off"]

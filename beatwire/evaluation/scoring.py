@@ -120,5 +120,7 @@ def score_beats(
     matches = match_beats(record.times[wanted], reported[scored])
     score = BeatScore()
     np.add.at(score.confusion, (np.append(truth, UNMATCHED)[matches], given), 1)
-    np.add.at(score.confusion, (np.delete(truth, matches[matches >= 0]), UNMATCHED), 1)
+    score.confusion[:, UNMATCHED] = np.bincount(
+        np.delete(truth, matches[matches >= 0]), minlength=UNMATCHED + 1
+    )
     return score

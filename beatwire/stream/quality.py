@@ -17,7 +17,7 @@ def judge_signal(signal: Record, intake: Record, detector: Record) -> None:
     signal.time = signal.count / RATE
     missing = in_gap(intake)
     signal.missing_for = intake.missing / intake.fs if missing else 0.0
-    signal.lead_off = signal.lead_off and missing
+    signal.lead_off = signal.lead_off and intake.missing > 0
     signal.unbroken_since = intake.resumed / intake.fs
     signal.flat_for = intake.flat_ticks * TICK_S
     signal.qrs_height = history.height if history.beats > 0 else np.nan

@@ -24,7 +24,7 @@ class Resampler:
             return samples
         held = np.concatenate([self._held if len(self._held) else np.full(self.reach, samples[0]), samples])
         ready = max(int(np.ceil((self._first + len(held) - self.reach - 1) / self._stride)), self._given)
-        positions = np.arange(self._given, ready) * self._stride
+        positions = np.arange(self._given, ready, dtype=np.float64) * self._stride
         output = np.empty(len(positions))
         for start in range(0, len(positions), PIECE):
             output[start : start + PIECE] = self._interpolate(held, positions[start : start + PIECE])
