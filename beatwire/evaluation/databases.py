@@ -54,7 +54,7 @@ def database_folder(name: str) -> Path:
             return folder
     where = f"in {root}" if root else "and BEATWIRE_DATA is not set"
     raise BeatwireError(
-        f"found no database or record {name!r} {where}; download it from https://physionet.org "
+        f"found no database {name!r}, nor such a record, {where}; download it from https://physionet.org "
         "and point BEATWIRE_DATA at the folder that holds it"
     )
 
@@ -91,14 +91,17 @@ def load_record(path: Path, lead: int | None = None, annotator: str | None = "at
     import wfdb
 
     try:
+        header = wfdb.rdheader(str(path))
+        if header.n_sig == 0 or header.sig_len == 0:
+            raise BeatwireError(f"the record {path} holds no signal")
         record = wfdb.rdrecord(str(path))
         notes = wfdb.rdann(str(path), annotator) if annotator else None
+    except BeatwireError:
+        raise
     except FileNotFoundError as error:
         raise BeatwireError(f"{error.filename} is missing; the record {path} needs it") from None
     except Exception as error:  # wfdb reports damage through whatever error it runs into
         raise BeatwireError(f"cannot read the record {path} ({error}); it may be truncated") from None
-    if record.p_signal is None:
-        raise BeatwireError(f"the record {path} holds no signal")
     if lead is None:
         lead = record.sig_name.index("MLII") if "MLII" in record.sig_name else 0
     signal = np.ascontiguousarray(record.p_signal[:, lead], dtype=np.float64)

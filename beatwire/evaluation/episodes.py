@@ -68,7 +68,9 @@ def reference_episodes(record: AnnotatedRecord) -> dict[str, list[Span]]:
     def pattern(expression: str) -> list[Span]:
         return [(times[run.start()], times[run.end() - 1]) for run in re.finditer(expression, labels)]
 
-    def paced(beats: int, low: float = 0, high: float = np.inf, label: str = ".", among: Samples = times) -> list[Span]:
+    def paced(
+        beats: int, low: float = 0, high: float = np.inf, label: str = ".", among: Samples = times
+    ) -> list[Span]:
         first, last = among[: max(len(among) - beats + 1, 0)], among[beats - 1 :]
         rate = 60 * (beats - 1) / (last - first)
         alike = re.compile(f"{label}{{{beats}}}")

@@ -13,7 +13,7 @@ TICK_S = TICK / RATE
 HISTORY = 384  # room for the filter's memory at the highest rate
 LARGEST = 1e15  # anything beyond is no measurement, and its square would overflow
 BRIDGED_S = 0.025  # a dropout this short cannot hide a QRS, so it is not a gap
-RAIL_MEMORY_TICKS = 25
+RAIL_MEMORY_TICKS = 15
 
 INTAKE = np.dtype(
     [

@@ -27,6 +27,11 @@ OPTIONS: dict[str, Any] = {
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a step of the pipeline. numba checks its calls, and caches it within its entry point."""
+    return numba.njit(**OPTIONS, no_cpython_wrapper=True)(function)
+
+
+def python_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that Python may call too. Others lack the glue for that, which shortens the first run."""
     return numba.njit(**OPTIONS)(function)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from beatwire.stream.findings import WRAP, N, S, Trace
-from beatwire.stream.jit import Record, kernel
+from beatwire.stream.jit import Record, kernel, python_kernel
 from beatwire.stream.rhythm.episodes import AF, observe
 from beatwire.stream.rhythm.networks import FIRST, log_odds, network_dtype
 from beatwire.stream.rhythm.suspicion import SUSPICION, weigh
@@ -57,7 +57,7 @@ def beyond(value: float, size: float) -> float:
     return value * value / (value * value + size * size)
 
 
-@kernel
+@python_kernel
 def time_interval(timing: Record, rr: float) -> None:
     """Premature atrial beats leave most intervals alike, or repeat a pattern. Fibrillation does neither."""
     logs, new = timing.logs, np.float32(np.log(rr))

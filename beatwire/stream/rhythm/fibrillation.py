@@ -7,7 +7,7 @@ chest compressions must not say no.
 import numpy as np
 
 from beatwire.stream.findings import RATE, WRAP, Trace
-from beatwire.stream.jit import Record, kernel
+from beatwire.stream.jit import Record, kernel, python_kernel
 from beatwire.stream.rhythm.episodes import FIBRILLATING, VF, observe
 from beatwire.stream.rhythm.networks import log_odds, network_dtype
 from beatwire.stream.rhythm.suspicion import SUSPICION, weigh
@@ -29,7 +29,7 @@ FIBRILLATION = np.dtype([("suspicion", SUSPICION), ("wary_until", "f8"), ("wave"
 WAVE_NETWORK = network_dtype(WAVE_LAYERS)
 
 
-@kernel
+@python_kernel
 def is_restless(trace: Trace, count: int) -> bool:
     """The cheap test. Beats keep their slope in a few samples, and hiss and hum turn at every one."""
     points = WINDOW // 2
@@ -51,7 +51,7 @@ def thin_trace(trace: Trace, start: int, wave: Trace, length: int) -> None:
         wave[at] = (trace[first & WRAP] + trace[(first + 1) & WRAP] + trace[(first + 2) & WRAP]) / THINNING
 
 
-@kernel
+@python_kernel
 def normalise_wave(wave: Trace) -> float:
     """Take out level, gain and sign, and tame spikes. Return the mean deflection."""
     level = size = skew = 0.0

@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from beatwire.stream.findings import Trace
-from beatwire.stream.jit import Record, kernel
+from beatwire.stream.jit import Record, python_kernel
 
 GROUP = 4  # channels computed together; every layer has a multiple of this
 FIRST = cast(int, np.int64(0))  # of the outputs
@@ -67,7 +67,7 @@ def _type_reserve(context: Any) -> Any:
 _reserve: Any = intrinsic(_type_reserve)
 
 
-@kernel
+@python_kernel
 def log_odds(shape: Record, codes: NDArray[np.int8], inputs: Trace, output: int) -> float:
     weights, fed, made = _reserve(), _reserve(), _reserve()
     for at in range(len(inputs)):

@@ -20,6 +20,7 @@ from beatwire.stream.rhythm.episodes import (
 TRUSTED_QUALITY = 0.5
 STILL = 0.035  # QRS heights in a 60th of a second: a trace that moves less can hide no beat
 STILL_IF_CLIPPED, CLIPPED = 0.004, 0.05  # rails that cut off the beats cut off their motion too
+RAILED = 0.15  # a trace this often on a rail can rest there through a whole beat
 STILL_STEPS = 66
 QRS_SAMPLES = 9  # before R
 FIBRILLATION_LAG_S = 2.0  # the waves stop at least this long before their alert does
@@ -122,6 +123,7 @@ def watch_silence(state: Record, signal: Record, trace: Trace) -> None:
     if silent_for >= min(settings.pause_seconds, 2.0) and has_beaten(state) and signal.missing_for == 0:
         limit = STILL_IF_CLIPPED if signal.clipped > CLIPPED else STILL
         still = recent_motion(trace, int(until * RATE) - QRS_SAMPLES) < limit * silence.qrs_height
+        still &= signal.clipped < RAILED or signal.flat_for > 1
         paused = silent_for >= min(settings.pause_seconds, settings.asystole_seconds)
         silence.noisy = (paused or silence.noisy) and (overloaded or signal.pinned or not still)
         if overloaded and paused:
