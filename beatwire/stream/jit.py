@@ -27,7 +27,8 @@ OPTIONS: dict[str, Any] = {
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a step of the pipeline. numba checks its calls, and caches it within its entry point."""
-    return numba.njit(**OPTIONS, no_cpython_wrapper=True)(function)
+    options: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def python_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
