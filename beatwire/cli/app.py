@@ -11,6 +11,7 @@ import typer
 from beatwire import __version__
 from beatwire.cli.options import expand_groups
 from beatwire.errors import BeatwireError
+from beatwire.printable import printable
 
 # Each is the function of that name in the module of that name.
 COMMANDS = (
@@ -34,12 +35,7 @@ class _StandardError(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING and not hasattr(record, "harmless") else ""
-        print(f"beatwire: {prefix}{_one_line(record.getMessage())}", file=sys.stderr, flush=True)
-
-
-def _one_line(text: str) -> str:
-    """Messages quote users' text, which must neither break the line nor steer the terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+        print(f"beatwire: {prefix}{printable(record.getMessage())}", file=sys.stderr, flush=True)
 
 
 def _show_version(wanted: bool) -> None:

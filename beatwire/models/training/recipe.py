@@ -17,6 +17,7 @@ from beatwire.stream.findings import Trace
 Progress = Callable[[str, int], Callable[[], None]]
 
 NOISE_STRESS_SOURCES = (118, 119)
+VERIFIER_NUMBERS = tuple(number for number in DS1 + PACED if number not in NOISE_STRESS_SOURCES)
 CREDIT = (
     "MIT-BIH Arrhythmia Database (Moody and Mark 2001), MIT-BIH Supraventricular Arrhythmia Database "
     "(Greenwald 1990) and MIT-BIH Noise Stress Test Database (Moody, Muldrow and Mark 1984), "
@@ -30,7 +31,7 @@ def forest_records() -> list[Path]:
 
 def verifier_records() -> list[Path]:
     """Neither svdb nor the records behind the noise stress test, so both stay fair tests of detection."""
-    return mitdb_records(tuple(number for number in DS1 + PACED if number not in NOISE_STRESS_SOURCES))
+    return mitdb_records(VERIFIER_NUMBERS)
 
 
 def load_patients(paths: Sequence[Path], progress: Progress, annotator: str = "atr") -> list[Patient]:
@@ -70,9 +71,7 @@ def assemble_model(
         "seed": seed,
         "baseline": baseline,
         "credit": CREDIT,
-        "verifier_records": [
-            f"mitdb/{number}" for number in DS1 + PACED if number not in NOISE_STRESS_SOURCES
-        ],
+        "verifier_records": [f"mitdb/{number}" for number in VERIFIER_NUMBERS],
     }
     names = [patient.record.name for patient in patients]
     return ModelFile(

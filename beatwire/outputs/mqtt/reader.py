@@ -6,8 +6,9 @@ from typing import Any
 import orjson
 
 from beatwire.health import Health
-from beatwire.outputs.terminal.text import clock, describe_alert, printable
+from beatwire.outputs.terminal.text import clock, describe_alert
 from beatwire.outputs.watch import alert_title
+from beatwire.printable import printable
 from beatwire.stream.events import Alert
 
 REMEMBERED_ALERTS = 100_000

@@ -4,8 +4,9 @@ import time
 
 from beatwire.outputs.base import Stream
 from beatwire.outputs.terminal.summary import Summarised
-from beatwire.outputs.terminal.text import clock, describe_alert, printable, write_lines
+from beatwire.outputs.terminal.text import clock, describe_alert, write_lines
 from beatwire.outputs.watch import Watch
+from beatwire.printable import printable
 from beatwire.stream.events import Alert, Beat, Event, Vitals
 
 PERIOD_S = 10

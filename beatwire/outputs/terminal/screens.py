@@ -11,8 +11,9 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from beatwire.outputs.terminal.braille import draw_trace
-from beatwire.outputs.terminal.text import clock, describe_alert, printable
+from beatwire.outputs.terminal.text import clock, describe_alert
 from beatwire.outputs.watch import DISCLAIMER, SEVERITY_MARKS, Tape, Watch, alert_title
+from beatwire.printable import printable
 from beatwire.stream.events import LABELS, Alert, Beat
 
 LABEL_STYLES = {"N": "green", "S": "bold cyan", "V": "bold magenta", "F": "bold yellow", "Q": "dim"}

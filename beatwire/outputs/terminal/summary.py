@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from beatwire.outputs.base import Output, Stream
-from beatwire.outputs.terminal.text import clock, count_labels, plural, printable, write_lines
+from beatwire.outputs.terminal.text import clock, count_labels, plural, write_lines
 from beatwire.outputs.watch import DISCLAIMER, Watch, alert_title
+from beatwire.printable import printable
 from beatwire.stream.events import Alert, Beat, Event, Vitals
 from beatwire.stream.feed import Chunk, Gap, Samples
 

@@ -13,11 +13,6 @@ def clock(seconds: float) -> str:
     return f"{hour}:{minute:02}:{second:02}" if hour else f"{minute}:{second:02}"
 
 
-def printable(name: str) -> str:
-    """A device chooses its own name, which must neither break a line nor steer the terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in name)
-
-
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
