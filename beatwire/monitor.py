@@ -8,11 +8,12 @@ from typing import Any
 
 from beatwire.config import Config, load_config
 from beatwire.errors import BeatwireError
-from beatwire.models import papers
-from beatwire.models.default import KIND, shipped_brain, unpack_brain
+from beatwire.models import papers, rhythm_networks
+from beatwire.models.default import KIND, shipped_weights, unpack_weights
 from beatwire.models.modelfile import ModelFile, read_model
-from beatwire.stream.engine import Brain, Engine
+from beatwire.stream.engine import Engine
 from beatwire.stream.plugins import Classifier, Detector
+from beatwire.stream.weights import Weights
 
 Model = str | os.PathLike[str]
 
@@ -34,12 +35,12 @@ class Monitor(Engine):
         model: Model = KIND,
         baseline: str = "iir",
     ) -> None:
-        brain, classifier = _choose_model(model)
+        weights, classifier = _choose_model(model)
         # A copy finds the shipped model wherever it goes, but must carry any other.
-        self._own_brain = brain
+        self._own_weights = weights
         super().__init__(
             fs,
-            brain or shipped_brain(),
+            weights or shipped_weights(),
             load_config(config),
             baseline,
             _choose_detector(detector),
@@ -47,7 +48,7 @@ class Monitor(Engine):
         )
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        self._restore(saved, saved["_own_brain"] or shipped_brain())
+        self._restore(saved, saved["_own_weights"] or shipped_weights())
 
 
 def monitor_factory(*, config: Config = None, **options: Any) -> Callable[[float], Monitor]:
@@ -67,7 +68,7 @@ def _choose_detector(name: str) -> Detector | None:
     raise BeatwireError(f"unknown detector {name!r}; choose from angle, {', '.join(papers.DETECTORS)}")
 
 
-def _choose_model(model: Model) -> tuple[Brain | None, Classifier | None]:
+def _choose_model(model: Model) -> tuple[Weights | None, Classifier | None]:
     if model == KIND:
         return None, None
     if isinstance(model, str) and model in papers.MODELS:
@@ -78,11 +79,13 @@ def _choose_model(model: Model) -> tuple[Brain | None, Classifier | None]:
         )
     status = os.stat(model)
     loaded = _load_file(Path(model).absolute(), status.st_mtime_ns, status.st_size)
-    return (loaded, None) if isinstance(loaded, Brain) else (None, papers.make_classifier(loaded))
+    return (loaded, None) if isinstance(loaded, Weights) else (None, papers.make_classifier(loaded))
 
 
 @functools.lru_cache(maxsize=8)
-def _load_file(path: Path, *_version: int) -> Brain | ModelFile:
+def _load_file(path: Path, *_version: int) -> Weights | ModelFile:
     """Monitors share one copy of a model, for as long as its file is unchanged."""
     model = read_model(path)
-    return unpack_brain(model, path) if model.kind == KIND else model
+    if model.kind == rhythm_networks.KIND:
+        return shipped_weights()._replace(networks=rhythm_networks.unpack_networks(model, path))
+    return unpack_weights(model, path) if model.kind == KIND else model

@@ -4,8 +4,8 @@ import numpy as np
 from sklearn.ensemble import RandomForestClassifier
 
 from beatwire.models.forest import Forest, flatten_forest
-from beatwire.models.training.forest import LEAVES, TREES
-from beatwire.stream.features import FEATURES
+from beatwire.research.training.forest import LEAVES, TREES
+from beatwire.stream.beats.features import FEATURES
 from benchmarks.pipeline_speed import least_cpu
 
 BEATS = 300

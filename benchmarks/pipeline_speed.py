@@ -11,8 +11,8 @@ import numpy as np
 from beatwire import Monitor
 from beatwire.devices.files import open_demo
 from beatwire.errors import BeatwireError
-from beatwire.evaluation.databases import DS2, load_record, mitdb_records
-from beatwire.stream.feed import Samples
+from beatwire.research.databases import DS2, load_record, mitdb_records
+from beatwire.stream.source import Samples
 
 FS = 360
 ROUNDS = 5

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from beatwire.devices.files import open_demo
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 ROOT = Path(__file__).resolve().parent.parent
 COUNTS_PER_MV = 200

@@ -7,10 +7,10 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from beatwire.cli.runtime import Hub
 from beatwire.outputs.web.server import LivePage
+from beatwire.runtime.hub import Hub
 from beatwire.stream.events import Alert, Beat, Vitals
-from beatwire.stream.feed import Chunk
+from beatwire.stream.source import Chunk
 
 FS = 250
 

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from beatwire.cli.runtime import run_until_stopped
 from beatwire.errors import BeatwireError
+from beatwire.runtime.hub import run_until_stopped
 
 log = logging.getLogger(__name__)
 

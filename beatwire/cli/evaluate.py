@@ -10,7 +10,7 @@ from rich.console import Console
 from beatwire.cli.analysis_options import AnalysisOptions
 from beatwire.cli.progress import show_progress
 from beatwire.errors import BeatwireError
-from beatwire.evaluation.databases import DS1, DS2, find_records, load_record, mitdb_records
+from beatwire.research.databases import DS1, DS2, find_records, load_record, mitdb_records
 
 SPLITS = {"ds1": DS1, "ds2": DS2}
 ALERTS_ONLY = ("cudb", "vfdb", "cinc2015", "cinc2017", "nsrdb")
@@ -39,8 +39,8 @@ def evaluate(
         raise BeatwireError("--cross-validate refits the default model; leave out --model and --detector")
     records = {name: _find_beat_records(name, annotator) for name in names}
 
-    from beatwire.evaluation.beat_results import beat_tables
-    from beatwire.evaluation.rhythm import RHYTHM_DATABASES, evaluate_rhythm, rhythm_table
+    from beatwire.research.evaluation.beat_results import beat_tables
+    from beatwire.research.evaluation.rhythm import RHYTHM_DATABASES, evaluate_rhythm, rhythm_table
 
     make_monitor = analysis.monitor_factory()
     results: dict[str, dict[str, Any]] = {}
@@ -71,13 +71,13 @@ def _find_beat_records(name: str, annotator: str) -> list[Path]:
 def _score_beats(
     name: str, paths: list[Path], annotator: str, analysis: AnalysisOptions, refit: bool, progress: Any
 ) -> dict[str, Any]:
-    from beatwire.evaluation.beat_results import summarise_beats
-    from beatwire.evaluation.beats import score_monitor
     from beatwire.models.modelfile import SHIPPED, SUFFIX, read_model
     from beatwire.models.papers import MODELS
+    from beatwire.research.evaluation.beat_results import summarise_beats
+    from beatwire.research.evaluation.beats import score_monitor
 
     if refit:
-        from beatwire.evaluation.crossvalidation import cross_validate
+        from beatwire.research.crossvalidation import cross_validate
 
         return summarise_beats(cross_validate(paths, progress, analysis.baseline), ())
     make_monitor = analysis.monitor_factory()

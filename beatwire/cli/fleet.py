@@ -9,8 +9,8 @@ import typer
 from beatwire.cli.analysis_options import AnalysisOptions
 from beatwire.cli.listen import IntakeOptions, name_monitor
 from beatwire.cli.mqtt_options import BrokerUrl, PublishOptions
-from beatwire.cli.runtime import run_until_stopped
 from beatwire.errors import BeatwireError
+from beatwire.runtime.hub import run_until_stopped
 
 if TYPE_CHECKING:
     from beatwire.fleet.shares import Shares

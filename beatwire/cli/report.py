@@ -8,13 +8,13 @@ from typing import Annotated
 
 import typer
 
+from beatwire.analysis.report import export
+from beatwire.analysis.report.page import OPENING, Page
+from beatwire.analysis.study import study_recording
 from beatwire.cli.analysis_options import AnalysisOptions
 from beatwire.cli.file_options import SOURCE_HELP, FileOptions
 from beatwire.devices.files import open_recording
 from beatwire.errors import BeatwireError
-from beatwire.outputs.report import export
-from beatwire.outputs.report.page import OPENING, Page
-from beatwire.outputs.report.study import study_recording
 
 log = logging.getLogger(__name__)
 

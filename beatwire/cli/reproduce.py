@@ -32,15 +32,15 @@ def reproduce(
 
     from rich.console import Console
 
-    from beatwire.evaluation.databases import database_folder
-    from beatwire.evaluation.reproduce.results import Result
+    from beatwire.research.databases import database_folder
+    from beatwire.research.reproduce.results import Result
 
     database_folder("mitdb")
     results: list[Result] = []
     with Console(stderr=True).status("loading") as status:
-        from beatwire.evaluation.reproduce import display
-        from beatwire.evaluation.reproduce.methods import rerun
-        from beatwire.evaluation.reproduce.mitdb import Mitdb
+        from beatwire.research.reproduce import display
+        from beatwire.research.reproduce.methods import rerun
+        from beatwire.research.reproduce.mitdb import Mitdb
 
         mitdb = Mitdb(
             lambda step: status.update(f"{len(results) + 1}/{len(names)} {names[len(results)]}: {step}")

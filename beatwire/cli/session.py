@@ -8,10 +8,10 @@ import typer
 
 from beatwire.cli.analysis_options import AnalysisOptions
 from beatwire.cli.mqtt_options import PublishOptions
-from beatwire.cli.runtime import Hub, run_until_stopped
 from beatwire.cli.web_options import WebOptions
 from beatwire.outputs.base import Output
-from beatwire.stream.feed import Source
+from beatwire.runtime.hub import Hub, run_until_stopped
+from beatwire.stream.source import Source
 
 
 @dataclass(frozen=True, kw_only=True)

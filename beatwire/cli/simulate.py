@@ -14,12 +14,12 @@ import typer
 
 from beatwire.cli.file_options import SOURCE_HELP, FileOptions
 from beatwire.cli.mqtt_options import LoginOptions
-from beatwire.cli.runtime import run_until_stopped
 from beatwire.devices.files import Recording, open_demo, open_recording
 from beatwire.devices.replay import parse_speed
 from beatwire.devices.serial.boards import BOARDS, Board, find_boards
 from beatwire.errors import BeatwireError
-from beatwire.stream.feed import check_rate
+from beatwire.runtime.hub import run_until_stopped
+from beatwire.stream.source import check_rate
 
 log = logging.getLogger(__name__)
 
@@ -91,7 +91,7 @@ async def _play_board(board: Board, recording: Recording, speed: float, options:
     if os.name != "posix":
         raise BeatwireError("this system has no pseudo-terminals; simulate devices with --mqtt instead")
     from beatwire.devices.serial.emulator import Emulator, native_rate
-    from beatwire.stream.resample import resample
+    from beatwire.stream.signal.resample import resample
 
     rate = native_rate(board) if options.rate is None else check_rate(options.rate)
     signal = resample(np.concatenate(list(recording.pieces())), recording.fs, rate)

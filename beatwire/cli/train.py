@@ -8,9 +8,9 @@ import typer
 
 from beatwire.cli.progress import show_progress
 from beatwire.errors import BeatwireError
-from beatwire.evaluation.databases import find_records
 from beatwire.models.modelfile import SUFFIX, ModelFile, write_model
 from beatwire.models.papers import TRAINABLE, train_method
+from beatwire.research.databases import find_records
 
 log = logging.getLogger(__name__)
 
@@ -67,17 +67,19 @@ def train(
 def _train_forest(
     own: list[Path], annotator: str, databases: bool, keep_detector: bool, baseline: str, seed: int
 ) -> ModelFile:
-    from beatwire.models.default import shipped_brain
-    from beatwire.models.training import recipe
-    from beatwire.models.training.disturbances import load_noises
-    from beatwire.stream.baseline import check_baseline
+    from beatwire.models.default import shipped_weights
+    from beatwire.research.training import recipe
+    from beatwire.research.training.disturbances import load_noises
+    from beatwire.stream.signal.baseline import check_baseline
 
     check_baseline(baseline)
     public, noises = (recipe.forest_records(), load_noises()) if databases else ([], [])
     with show_progress() as progress:
         patients = recipe.load_patients(own, progress, annotator) if own else []
         patients += recipe.load_patients(public, progress) if public else []
-        verifier = shipped_brain().weights if keep_detector else recipe.train_verifier(noises, seed, progress)
+        verifier = (
+            shipped_weights().verifier if keep_detector else recipe.train_verifier(noises, seed, progress)
+        )
         examples = recipe.measure_patients(patients, noises, verifier, baseline, seed, progress)
         progress("Growing 40 trees", 1)
         absent = [label for label in "NSV" if not any(label in patient.labels for patient in patients)]

@@ -12,7 +12,7 @@ import numpy as np
 
 from beatwire.devices.files import Recording
 from beatwire.errors import BeatwireError
-from beatwire.stream.feed import Chunk, Gap, Item, Samples, Source, Stall
+from beatwire.stream.source import Chunk, Gap, Item, Samples, Source, Stall
 
 log = logging.getLogger(__name__)
 

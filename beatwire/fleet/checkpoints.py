@@ -8,12 +8,12 @@ import io
 import pickle
 import time
 
-from beatwire.cli.runtime import Hub
 from beatwire.devices.mqtt.listener import Listener
 from beatwire.outputs.base import Output, Stream
-from beatwire.stream.engine import Brain
+from beatwire.runtime.hub import Hub
 from beatwire.stream.events import Alert, Event
-from beatwire.stream.feed import MIN_RATE
+from beatwire.stream.source import MIN_RATE
+from beatwire.stream.weights import Weights
 
 TURN_S = 0.004  # of copying, before analysis gets its turn
 
@@ -62,7 +62,7 @@ class _Saver(pickle.Pickler):
     """Leaves out a user's own model, which is far larger than a monitor, and which every worker has."""
 
     def persistent_id(self, obj: object) -> str | None:
-        return "model" if type(obj) is Brain else None
+        return "model" if type(obj) is Weights else None
 
 
 class _Loader(pickle.Unpickler):
@@ -70,8 +70,8 @@ class _Loader(pickle.Unpickler):
         super().__init__(io.BytesIO(checkpoint))
         self._hub = hub
 
-    def persistent_load(self, pid: object) -> Brain | None:
-        return self._hub.make_monitor(MIN_RATE)._own_brain
+    def persistent_load(self, pid: object) -> Weights | None:
+        return self._hub.make_monitor(MIN_RATE)._own_weights
 
 
 def _save(stream: Stream, listener: Listener) -> bytes:

@@ -12,7 +12,6 @@ from logging.handlers import QueueHandler
 from typing import NamedTuple
 
 from beatwire.cli.analysis_options import AnalysisOptions
-from beatwire.cli.runtime import Hub
 from beatwire.devices.mqtt.listener import Intake, Listener
 from beatwire.errors import BeatwireError
 from beatwire.fleet.checkpoints import Checkpointer, Checkpoints, restore
@@ -20,7 +19,8 @@ from beatwire.health import Health
 from beatwire.mqtt.address import Broker
 from beatwire.outputs.meter import Meter
 from beatwire.outputs.mqtt.publisher import Publisher
-from beatwire.stream.feed import Source
+from beatwire.runtime.hub import Hub
+from beatwire.stream.source import Source
 
 REPORT_S = 0.2
 

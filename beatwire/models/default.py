@@ -8,16 +8,17 @@ import numpy as np
 from beatwire.errors import BeatwireError
 from beatwire.models.forest import Forest
 from beatwire.models.modelfile import SHIPPED, SUFFIX, ModelFile, damaged, read_model
-from beatwire.stream.engine import Brain
+from beatwire.models.rhythm_networks import shipped_networks
+from beatwire.stream.beats.features import FEATURES
 from beatwire.stream.events import LABELS
-from beatwire.stream.features import FEATURES
-from beatwire.stream.verifier import WEIGHTS
+from beatwire.stream.qrs.verifier import WEIGHTS
+from beatwire.stream.weights import Weights
 
 KIND = "forest"
 SHIPPED_FOREST = SHIPPED / f"{KIND}{SUFFIX}"
 
 
-def unpack_brain(model: ModelFile, path: Path) -> Brain:
+def unpack_weights(model: ModelFile, path: Path) -> Weights:
     unknown = [name for name in model.features if name not in FEATURES]
     if unknown:
         raise BeatwireError(
@@ -35,9 +36,9 @@ def unpack_brain(model: ModelFile, path: Path) -> Brain:
             raise BeatwireError(f"its forest does not give the labels {' '.join(LABELS)}")
     except BeatwireError as error:
         raise damaged(path, str(error)) from None
-    return Brain(weights, forest.nodes, forest.leaves, forest.trees)
+    return Weights(weights, forest.nodes, forest.leaves, forest.trees, shipped_networks())
 
 
 @functools.cache
-def shipped_brain() -> Brain:
-    return unpack_brain(read_model(SHIPPED_FOREST), SHIPPED_FOREST)
+def shipped_weights() -> Weights:
+    return unpack_weights(read_model(SHIPPED_FOREST), SHIPPED_FOREST)

@@ -9,9 +9,9 @@ from numba import from_dtype, types
 from numpy.typing import ArrayLike, NDArray
 
 from beatwire.errors import BeatwireError
-from beatwire.stream.feed import Samples
-from beatwire.stream.forest import MAX_TREES, NODE, predict_rows
-from beatwire.stream.jit import compile_entry
+from beatwire.stream.beats.forest import MAX_TREES, NODE, predict_rows
+from beatwire.stream.compiled.jit import compile_entry
+from beatwire.stream.source import Samples
 
 LEAF = 255  # in place of a feature
 

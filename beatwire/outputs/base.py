@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from beatwire.stream.events import Alert, Event
-from beatwire.stream.feed import Chunk, Gap
+from beatwire.stream.source import Chunk, Gap
 
 if TYPE_CHECKING:
     from beatwire.monitor import Monitor

@@ -3,7 +3,7 @@
 from beatwire.health import Health
 from beatwire.outputs.base import Output, Stream
 from beatwire.stream.events import Event
-from beatwire.stream.feed import Chunk, Gap
+from beatwire.stream.source import Chunk, Gap
 
 
 class Meter(Output):

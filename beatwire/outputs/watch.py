@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from beatwire.outputs.base import Stream
 from beatwire.stream.events import SEVERITIES, TECHNICAL_KINDS, Alert, Beat, Event, Vitals
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 LAST_MOMENT_S = 0.2
 DISCLAIMER = "Not a medical device"

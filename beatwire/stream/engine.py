@@ -5,39 +5,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from beatwire.errors import BeatwireError
-from beatwire.stream.baseline import check_baseline
-from beatwire.stream.candidates import start_history
+from beatwire.stream.compiled.cpython import OBJECTS
 from beatwire.stream.events import Event
-from beatwire.stream.feed import Samples, check_rate
-from beatwire.stream.findings import RATE, Trace
-from beatwire.stream.foreign import ForeignMethods
-from beatwire.stream.intake import leap, start_intake
-from beatwire.stream.notes import NOTE_WIDTH
-from beatwire.stream.outbox import VOCABULARY
 from beatwire.stream.pipeline import FINISH, PAD, PUSH, STALL, STATE, load_advance
+from beatwire.stream.plugin_runner import PluginRunner
 from beatwire.stream.plugins import Classifier, Detector
+from beatwire.stream.qrs.candidates import start_history
+from beatwire.stream.qrs.peaks import start_peaks
+from beatwire.stream.qrs.templates import BEFORE
+from beatwire.stream.records import RATE
 from beatwire.stream.rhythm import AlertSettings, start_rhythm
-from beatwire.stream.slope import design_filter
-from beatwire.stream.templates import BEFORE
+from beatwire.stream.signal.baseline import check_baseline
+from beatwire.stream.signal.intake import leap, start_intake
+from beatwire.stream.signal.slope import design_filter
+from beatwire.stream.source import Samples, check_rate
+from beatwire.stream.weights import Weights
 
 PADDING_S = 0.5  # enough to decide a beat in the last sample
 CUT_OFF_S = 0.015  # a wave this near the end cannot be told from the end itself
 SETTLING_S = 30.0  # of a long gap, after which nothing changes but the time
-NO_NOTES = np.zeros((1, NOTE_WIDTH), dtype=np.float32)
 NO_SAMPLES = np.empty(0)
 FLOAT64 = NO_SAMPLES.dtype
-
-
-class Brain(NamedTuple):
-    """What was learned: the verifier's weights, and the forest."""
-
-    weights: Trace
-    nodes: NDArray[np.void]
-    leaves: Trace
-    trees: int
 
 
 class Template(NamedTuple):
@@ -68,12 +59,11 @@ class Engine:
     def __init__(
         self,
         fs: float,
-        brain: Brain,
+        weights: Weights,
         settings: AlertSettings,
         baseline: str,
         detector: Detector | None = None,
         classifier: Classifier | None = None,
-        notes: Trace = NO_NOTES,
     ) -> None:
         check_baseline(baseline)
         self.fs = check_rate(fs)
@@ -82,23 +72,22 @@ class Engine:
         state = self.states[0]
         start_intake(state["intake"], self.fs)
         start_history(state["detector"]["history"])
-        start_rhythm(state["rhythm"], settings)
+        start_rhythm(state["rhythm"], settings, weights.networks)
         state["baseline"]["use_median"] = baseline == "median"
         state["signal"]["last_peak"] = state["signal"]["qrs_height"] = np.nan
-        state["end"], state["peak_sample"], state["verdict"] = np.iinfo(np.int64).max, -1, -1
-        self._attach(brain, notes)
-        self._foreign = ForeignMethods(self, detector, classifier) if detector or classifier else None
+        start_peaks(state["peaks"])
+        self._attach(weights)
+        self._plugins = PluginRunner(state, detector, classifier) if detector or classifier else None
 
-    def _attach(self, brain: Brain, notes: Trace = NO_NOTES) -> None:
-        self.states[0]["trees"] = brain.trees
+    def _attach(self, weights: Weights) -> None:
+        self.states[0]["classifier"]["trees"] = weights.trees
         fixed = (
             self.states,
             design_filter(self.fs),
-            brain.weights,
-            brain.nodes,
-            brain.leaves,
-            notes,
-            id(VOCABULARY),
+            weights.verifier,
+            weights.nodes,
+            weights.leaves,
+            id(OBJECTS),
         )
         self._advance = functools.partial(load_advance(), *fixed)
 
@@ -108,8 +97,8 @@ class Engine:
             samples = as_samples(samples)
         if self.ended:
             raise BeatwireError("this stream has been flushed; make a new Monitor for the next one")
-        if self._foreign:
-            return self._foreign.run(self, PUSH, samples)
+        if self._plugins:
+            return self._run(PUSH, samples)
         events: list[Event] = []
         self._advance(PUSH, samples, id(events))
         return events
@@ -126,8 +115,8 @@ class Engine:
         if rest > settling:
             passed = leap(state["intake"], rest - settling)
             rest -= passed
-            if self._foreign:
-                self._foreign.leap(passed)
+            if self._plugins:
+                self._plugins.leap(passed)
         return events + self.push(np.full(rest, np.nan))
 
     def stall(self) -> list[Event]:
@@ -140,7 +129,7 @@ class Engine:
             return []
         self.ended = True
         state = self.states[0]
-        state["end"] = state["intake"]["received"] - round(CUT_OFF_S * self.fs)
+        state["peaks"]["end"] = state["intake"]["received"] - round(CUT_OFF_S * self.fs)
         padding = np.full(round(PADDING_S * self.fs), state["intake"]["last"])
         return self._run(PAD, padding) + self._run(FINISH, NO_SAMPLES)
 
@@ -161,13 +150,8 @@ class Engine:
         return Template(wave, float(RATE), BEFORE - 11 + int(qrs.argmax() if upward else qrs.argmin()))
 
     def _run(self, command: int, samples: Samples) -> list[Event]:
-        return (
-            self._foreign.run(self, command, samples)
-            if self._foreign
-            else self._run_compiled(command, samples)
-        )
-
-    def _run_compiled(self, command: int, samples: Samples) -> list[Event]:
+        if self._plugins:
+            return self._plugins.run(self.states[0], self._advance, command, samples)
         events: list[Event] = []
         self._advance(command, samples, id(events))
         return events
@@ -175,8 +159,8 @@ class Engine:
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_advance": None, "states": self.states.tobytes()}
 
-    def _restore(self, saved: dict[str, Any], brain: Brain) -> None:
+    def _restore(self, saved: dict[str, Any], weights: Weights) -> None:
         if len(saved["states"]) != STATE.itemsize:
             raise BeatwireError("this monitor was saved by another version of beatwire")
         self.__dict__.update(saved, states=np.frombuffer(saved["states"], STATE).copy())
-        self._attach(brain)
+        self._attach(weights)

@@ -1,6 +1,6 @@
 """What a monitor reports. Read fields by name: later releases may add more."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 LABELS = ("N", "S", "V", "F", "Q")
 
@@ -21,6 +21,13 @@ RHYTHM_KINDS = (
 TECHNICAL_KINDS = ("lead_off", "poor_signal", "no_data")
 ALERT_KINDS = RHYTHM_KINDS + TECHNICAL_KINDS
 SEVERITIES = ("info", "warning", "critical")
+STATES = ("start", "end")
+
+# Compiled code fills each field with a number, by its name here. The annotation says what Python gets:
+# a float rounded to so many decimals, or the word at that position in a tuple. NaN becomes None.
+Seconds = Annotated[float, 6]
+Figure = Annotated[float | None, 3]
+FineFigure = Annotated[float | None, 4]
 
 
 class Peak(NamedTuple):
@@ -42,12 +49,12 @@ class Beat(NamedTuple):
 
     time: float
     sample: int
-    label: str
-    confidence: float
+    label: Annotated[str, LABELS]
+    confidence: Annotated[float, 4]
     rr: float | None  # seconds since the last beat; None for the first, and after a gap
-    width: float | None = None  # QRS width at half height, in seconds
-    prematurity: float | None = None  # rr over the usual interval; under 1 is early
-    similarity: float | None = None  # correlation with the wearer's template
+    width: FineFigure = None  # QRS width at half height, in seconds
+    prematurity: FineFigure = None  # rr over the usual interval; under 1 is early
+    similarity: FineFigure = None  # correlation with the wearer's template
     subtype: str | None = None  # a finer class, from the models that know any
 
     @property
@@ -61,15 +68,15 @@ class Beat(NamedTuple):
 class Vitals(NamedTuple):
     """The state of the heart and of the signal, once a second. None means unknown."""
 
-    time: float
-    heart_rate: float | None
-    quality: float
-    rmssd: float | None = None  # milliseconds
-    sdnn: float | None = None  # milliseconds
-    pnn50: float | None = None  # percent
+    time: Seconds
+    heart_rate: Figure
+    quality: Annotated[float, 3]
+    rmssd: Figure = None  # milliseconds
+    sdnn: Figure = None  # milliseconds
+    pnn50: Figure = None  # percent
     s_count: int = 0  # since the stream began
     v_count: int = 0
-    ectopic_burden: float | None = None  # percent of recent beats
+    ectopic_burden: Figure = None  # percent of recent beats
 
     @property
     def type(self) -> str:
@@ -82,12 +89,12 @@ class Vitals(NamedTuple):
 class Alert(NamedTuple):
     """The start or the end of an episode."""
 
-    kind: str
-    state: str  # "start" or "end"
-    severity: str
-    time: float  # when it was decided
-    onset: float  # when the condition began
-    rate: float | None = None  # beats a minute, where a rate is the evidence
+    kind: Annotated[str, ALERT_KINDS]
+    state: Annotated[str, STATES]
+    severity: Annotated[str, SEVERITIES]
+    time: Seconds  # when it was decided
+    onset: Seconds  # when the condition began
+    rate: Figure = None  # beats a minute, where a rate is the evidence
     run_length: int | None = None  # beats, where a count is the evidence
 
     @property

@@ -6,7 +6,7 @@ Missing samples arrive as the last good value. One instance serves one stream, a
 
 from typing import NamedTuple, Protocol
 
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 METHOD_RATE = 360.0
 BLOCK = 36  # samples in each call to `Detector.push`, so that chunking cannot matter

@@ -11,7 +11,7 @@ from beatwire.devices.files.locate import locate
 from beatwire.devices.files.recording import Recording, format_duration
 from beatwire.devices.files.wfdb_record import open_wfdb
 from beatwire.errors import BeatwireError
-from beatwire.stream.feed import check_rate
+from beatwire.stream.source import check_rate
 
 __all__ = ["Recording", "open_demo", "open_recording"]
 

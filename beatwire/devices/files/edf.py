@@ -13,7 +13,7 @@ import numpy as np
 from beatwire.devices.files.leads import choose_lead
 from beatwire.devices.files.recording import PIECE, Recording, format_duration, missing, overlaps, settle_rate
 from beatwire.errors import BeatwireError
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 log = logging.getLogger(__name__)
 

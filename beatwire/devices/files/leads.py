@@ -8,7 +8,7 @@ import numpy as np
 
 from beatwire.devices.files.recording import PIECE
 from beatwire.errors import BeatwireError
-from beatwire.stream.feed import MAX_RATE, MIN_RATE, Samples
+from beatwire.stream.source import MAX_RATE, MIN_RATE, Samples
 
 log = logging.getLogger(__name__)
 

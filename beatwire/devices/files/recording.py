@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from beatwire.errors import BeatwireError
-from beatwire.stream.feed import Samples, check_rate
+from beatwire.stream.source import Samples, check_rate
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from beatwire.devices.files.recording import PIECE, Recording, format_duration, 
 from beatwire.devices.files.wfdb_header import NO_FILE, Header, Signal, read_header
 from beatwire.devices.files.wfdb_samples import SignalReader, beside
 from beatwire.errors import BeatwireError
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 log = logging.getLogger(__name__)
 

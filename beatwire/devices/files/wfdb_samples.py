@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from beatwire.devices.files.recording import PIECE, cut
 from beatwire.devices.files.wfdb_header import Header
 from beatwire.errors import BeatwireError
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 Bytes = NDArray[np.uint8]
 Levels = NDArray[np.int32]

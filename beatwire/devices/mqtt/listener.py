@@ -12,7 +12,7 @@ from beatwire.health import OVERLOAD_LAG_S, Health
 from beatwire.mqtt.address import Broker
 from beatwire.mqtt.receiver import Receiver
 from beatwire.mqtt.topics import MAX_NAME_BYTES, is_own_output, name_device, topic_level
-from beatwire.stream.feed import End, Item, Source
+from beatwire.stream.source import End, Item, Source
 
 SWEEP_S = 0.25  # between looks for silent devices
 TURN_S = 0.004  # of analysis, before the sockets get their turn

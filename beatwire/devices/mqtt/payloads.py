@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 
 from beatwire.errors import BeatwireError
-from beatwire.stream.feed import Samples, check_rate
+from beatwire.stream.source import Samples, check_rate
 
 PACKED = {"int16": "<i2", "int16be": ">i2"}
 FORMATS = ("auto", *PACKED)

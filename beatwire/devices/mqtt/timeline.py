@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beatwire.devices.mqtt.payloads import Packet
-from beatwire.stream.feed import Chunk, Gap, Item, Stall
+from beatwire.stream.source import Chunk, Gap, Item, Stall
 
 STALL_S, STALL_MESSAGES = 3.0, 2.5  # silence raises no_data after the longer of these
 MEND_S, MEND_MESSAGES, LONGEST_MEND_S = 0.5, 1.5, 2.5  # how long a missing message is waited for

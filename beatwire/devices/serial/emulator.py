@@ -18,7 +18,7 @@ import numpy as np
 from beatwire.devices.serial.boards import Board, identify
 from beatwire.devices.serial.wire import Format
 from beatwire.errors import BeatwireError
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 DEFAULT_RATE = 250.0
 BOOT_TEXT = b"beatwire emulator\r\n"

@@ -10,7 +10,7 @@ from beatwire.devices.serial.meter import RateMeter
 from beatwire.devices.serial.timeline import Timeline
 from beatwire.devices.serial.wire import Decoder, Format, Reading
 from beatwire.errors import BeatwireError
-from beatwire.stream.feed import MAX_RATE, MIN_RATE, Chunk, End, Item, Stall
+from beatwire.stream.source import MAX_RATE, MIN_RATE, Chunk, End, Item, Stall
 
 log = logging.getLogger(__name__)
 

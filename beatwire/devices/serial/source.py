@@ -14,7 +14,7 @@ from beatwire.devices.serial.link import Found, Link, Stopped, now
 from beatwire.devices.serial.ports import Socket, choose_port, open_port
 from beatwire.devices.serial.wire import channel_index
 from beatwire.errors import BeatwireError
-from beatwire.stream.feed import Item, Source, check_rate
+from beatwire.stream.source import Item, Source, check_rate
 
 log = logging.getLogger(__name__)
 

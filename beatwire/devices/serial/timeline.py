@@ -13,7 +13,7 @@ import numpy as np
 
 from beatwire.devices.serial.meter import Point, RateMeter
 from beatwire.devices.serial.wire import Reading
-from beatwire.stream.feed import Chunk, Gap
+from beatwire.stream.source import Chunk, Gap
 
 JITTER_S = 0.1  # arrivals may pause, or run late, by this much and mean nothing
 PRECISION_S = 0.025  # of the clock, in sizing a loss that the bytes have already shown

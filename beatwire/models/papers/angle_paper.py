@@ -16,7 +16,7 @@ import numpy as np
 
 from beatwire.models.papers.cleaning import median_and_wavelet, samples_in
 from beatwire.models.papers.scale import QrsHeight
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 BETA, RAISED_BETA = 500.0, 1000.0
 WEAK_RATIO, STRONG_RATIO = 57.5, 117.0

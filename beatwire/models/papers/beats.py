@@ -8,8 +8,8 @@ import numpy as np
 
 from beatwire.models.papers.cleaning import cut, samples_in
 from beatwire.models.papers.scale import QrsHeight
-from beatwire.stream.feed import Samples
 from beatwire.stream.plugins import METHOD_RATE, BeatWindow, Verdict
+from beatwire.stream.source import Samples
 
 # Each class by its WFDB code: the AAMI label, and the subtype.
 CLASSES = {

@@ -6,8 +6,8 @@ import numba
 import numpy as np
 import pywt
 
-from beatwire.stream.feed import Samples
 from beatwire.stream.plugins import METHOD_RATE
+from beatwire.stream.source import Samples
 
 DB6 = pywt.Wavelet("db6")
 MAD_TO_SIGMA = 1 / 0.6745

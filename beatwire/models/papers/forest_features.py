@@ -14,8 +14,8 @@ from numpy.polynomial.hermite import hermvander
 
 from beatwire.models.papers.beats import QRS_REACH, Heartbeat
 from beatwire.models.papers.cleaning import cut, median_and_wavelet, samples_in
-from beatwire.stream.feed import Samples
 from beatwire.stream.plugins import METHOD_RATE
+from beatwire.stream.source import Samples
 
 BEAT_BEFORE, BEAT_AFTER = 92, 146
 CORE = samples_in(0.25)  # to either side of R, for the wavelet, Hermite, moment and distance features

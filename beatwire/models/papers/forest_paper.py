@@ -14,15 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.errors import BeatwireError
-from beatwire.evaluation.databases import DS1, AnnotatedRecord
 from beatwire.models.forest import Forest, flatten_forest
 from beatwire.models.modelfile import ModelFile
 from beatwire.models.papers.beats import PaperClassifier
 from beatwire.models.papers.forest_features import FEATURES, ForestFeatures
 from beatwire.models.papers.stored import unusable
 from beatwire.models.papers.training import Classes, load_mitdb, reference_beats, trained
+from beatwire.research.databases import DS1, AnnotatedRecord
 from beatwire.stream.events import LABELS
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 if TYPE_CHECKING:
     from sklearn.ensemble import RandomForestClassifier

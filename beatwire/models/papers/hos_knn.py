@@ -11,13 +11,13 @@ Equation 10 misprints the fourth cumulant; the standard one is used.
 import numba
 import numpy as np
 
-from beatwire.evaluation.databases import DS1
 from beatwire.models.modelfile import ModelFile
 from beatwire.models.papers.beats import Heartbeat, PaperClassifier
 from beatwire.models.papers.cleaning import samples_in
 from beatwire.models.papers.neighbours import Neighbours
 from beatwire.models.papers.training import sample_beats, trained
-from beatwire.stream.feed import Samples
+from beatwire.research.databases import DS1
+from beatwire.stream.source import Samples
 
 CLASSES = "NLRAV"
 BEFORE, AFTER = samples_in(0.3), samples_in(0.4)

@@ -7,14 +7,14 @@ Departures:
 
 import numpy as np
 
-from beatwire.evaluation.databases import DS1
 from beatwire.models.modelfile import ModelFile
 from beatwire.models.papers.beats import Heartbeat, PaperClassifier
 from beatwire.models.papers.cleaning import butterworth, cut, decompose, recompose, run_sections
 from beatwire.models.papers.neighbours import Neighbours
 from beatwire.models.papers.training import sample_beats, trained
-from beatwire.stream.feed import Samples
+from beatwire.research.databases import DS1
 from beatwire.stream.plugins import METHOD_RATE
+from beatwire.stream.source import Samples
 
 CLASSES = "NARLV"
 FEATURES = ("kurtosis_0_180_hz", "kurtosis_0_90_hz", "kurtosis_90_180_hz")

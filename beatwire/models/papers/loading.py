@@ -13,8 +13,8 @@ from numba.core import event
 from beatwire.models.modelfile import SHIPPED, SUFFIX, ModelFile, read_model
 from beatwire.models.papers import TRAINABLE
 from beatwire.models.papers.beats import PaperClassifier, Predictor
-from beatwire.stream.feed import Samples
 from beatwire.stream.plugins import BLOCK, BeatWindow, Detector
+from beatwire.stream.source import Samples
 
 log = logging.getLogger(__name__)
 

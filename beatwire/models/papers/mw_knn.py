@@ -17,15 +17,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from beatwire.errors import BeatwireError
-from beatwire.evaluation.databases import DS1
 from beatwire.models.modelfile import ModelFile
 from beatwire.models.papers import make_detector
 from beatwire.models.papers.cleaning import samples_in
 from beatwire.models.papers.neighbours import Integers, Neighbours
 from beatwire.models.papers.scale import SPAN, QrsHeight
 from beatwire.models.papers.training import load_mitdb, reference_peaks, trained
-from beatwire.stream.feed import Samples, check_rate
+from beatwire.research.databases import DS1
 from beatwire.stream.plugins import BLOCK, METHOD_RATE
+from beatwire.stream.source import Samples, check_rate
 
 FEATURES = ("left_pixels", "right_pixels")
 PIXELS = 300
@@ -132,7 +132,7 @@ class MovingWindowDetector:
 
 def find_complexes(signal: ArrayLike, fs: float) -> list[tuple[float, float, float]]:
     """The onset, R peak and end of each QRS complex in a whole signal, in seconds."""
-    from beatwire.stream.resample import resample
+    from beatwire.stream.signal.resample import resample
 
     samples = np.asarray(signal, dtype=np.float64)
     if samples.ndim != 1 or not np.isfinite(samples).all():

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from beatwire.models.modelfile import ModelFile
 from beatwire.models.papers.stored import check_features, stored_array
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 CHOICES_OF_K = (1, 3, 5, 7, 9, 15)
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 HIDDEN = 10
 

@@ -15,7 +15,7 @@ import numba
 import numpy as np
 
 from beatwire.models.papers.cleaning import butterworth, run_sections, samples_in
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 BAND_PASS = np.vstack([butterworth(2, 4.0, high_pass=True), butterworth(2, 15.0)])
 BAND_DELAY = samples_in(0.015)

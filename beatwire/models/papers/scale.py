@@ -4,7 +4,7 @@ import statistics
 from collections import deque
 
 from beatwire.models.papers.cleaning import samples_in
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 PLAUSIBLE_MV = (0.3, 8.0)
 TYPICAL_MV = 1.5

@@ -7,7 +7,7 @@ import numpy as np
 
 from beatwire.errors import BeatwireError
 from beatwire.models.modelfile import ModelFile
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 
 def unusable(model: ModelFile, cause: str) -> BeatwireError:

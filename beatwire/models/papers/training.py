@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.errors import BeatwireError
-from beatwire.evaluation.databases import AnnotatedRecord, load_record, mitdb_records
 from beatwire.models.modelfile import ModelFile
 from beatwire.models.papers.beats import Describe, Heartbeat, Wearer
 from beatwire.models.papers.cleaning import cut, samples_in
-from beatwire.stream.feed import Samples
+from beatwire.research.databases import AnnotatedRecord, load_record, mitdb_records
 from beatwire.stream.plugins import HISTORY_S, METHOD_RATE, BeatWindow
+from beatwire.stream.source import Samples
 
 CREDIT = "MIT-BIH Arrhythmia Database (Moody and Mark 2001), from PhysioNet (Goldberger et al. 2000)"
 LONGEST_WAIT = samples_in(2.4)

@@ -13,14 +13,14 @@ import logging
 import numba
 import numpy as np
 
-from beatwire.evaluation.databases import DS1
 from beatwire.models.modelfile import ModelFile
 from beatwire.models.papers.beats import Heartbeat, PaperClassifier
 from beatwire.models.papers.cleaning import decompose, samples_in, shrink
 from beatwire.models.papers.network import Algorithm, Network, gradient_descent, weight_count
 from beatwire.models.papers.stored import check_features, stored_array
 from beatwire.models.papers.training import sample_beats, trained
-from beatwire.stream.feed import Samples
+from beatwire.research.databases import DS1
+from beatwire.stream.source import Samples
 
 CLASSES = "NRL/"
 CODES = np.array([[-1.0, -1.0], [-1.0, 1.0], [1.0, -1.0], [1.0, 1.0]])

@@ -11,7 +11,7 @@ from beatwire.errors import BeatwireError
 from beatwire.outputs.base import Output, Stream
 from beatwire.outputs.recording.take import Take
 from beatwire.stream.events import Alert, Event
-from beatwire.stream.feed import Chunk, Gap
+from beatwire.stream.source import Chunk, Gap
 
 log = logging.getLogger(__name__)
 

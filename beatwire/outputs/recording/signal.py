@@ -14,7 +14,7 @@ import numpy as np
 from beatwire.devices.files.own_recording import FORMAT_COMMENT, FORMAT_VERSION
 from beatwire.outputs.base import Stream
 from beatwire.outputs.recording.disk import GrowingFile
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 SAMPLE_BYTES = 4
 MISSING = -(2**31)

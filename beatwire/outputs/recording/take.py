@@ -15,7 +15,7 @@ from beatwire.outputs.recording.annotations import BEAT_CODES, AnnotationFile, R
 from beatwire.outputs.recording.disk import GrowingFile, replace_text
 from beatwire.outputs.recording.signal import LONG_GAP_S, SAMPLE_BYTES, SignalFile
 from beatwire.stream.events import Alert, Beat, Event
-from beatwire.stream.feed import Chunk, Gap, Samples
+from beatwire.stream.source import Chunk, Gap, Samples
 
 BACKLOG_BYTES = 256 << 10  # held in memory for each file while it cannot be written
 

@@ -14,7 +14,7 @@ from beatwire.outputs.terminal.screens import Bedside, draw_table, frame
 from beatwire.outputs.terminal.summary import Summarised
 from beatwire.outputs.watch import Watch
 from beatwire.stream.events import Alert, Beat, Event
-from beatwire.stream.feed import Chunk, Gap
+from beatwire.stream.source import Chunk, Gap
 
 BEDSIDE_PERIOD_S = 1 / 12
 TABLE_PERIOD_S = 1.0

@@ -12,7 +12,7 @@ from beatwire.outputs.terminal.text import clock, count_labels, plural, write_li
 from beatwire.outputs.watch import DISCLAIMER, Watch, alert_title
 from beatwire.printable import printable
 from beatwire.stream.events import Alert, Beat, Event, Vitals
-from beatwire.stream.feed import Chunk, Gap, Samples
+from beatwire.stream.source import Chunk, Gap, Samples
 
 MOST_NAMED = 20  # further devices share one tally, so that memory stays flat while they come and go
 

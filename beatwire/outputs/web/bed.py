@@ -11,7 +11,7 @@ from beatwire.outputs.base import Stream
 from beatwire.outputs.watch import Tape, Watch
 from beatwire.outputs.web.episodes import Episode, Json, StripShelf, new_id
 from beatwire.stream.events import LABELS, Alert, Beat, Event, Peak, Vitals
-from beatwire.stream.feed import Chunk, Gap
+from beatwire.stream.source import Chunk, Gap
 
 SIGNAL_S = 30
 TREND_S = 3600

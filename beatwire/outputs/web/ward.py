@@ -7,7 +7,7 @@ from beatwire.outputs.base import Output, Stream
 from beatwire.outputs.web.bed import Bed, page_name
 from beatwire.outputs.web.episodes import Json, StripShelf
 from beatwire.stream.events import SEVERITIES, Event
-from beatwire.stream.feed import Chunk, Gap
+from beatwire.stream.source import Chunk, Gap
 
 MOST_ENDED = 100
 MOST_TILES = 48

@@ -2,6 +2,7 @@
 
 from beatwire.stream.rhythm.settings import AlertSettings
 from beatwire.stream.rhythm.stage import (
+    NETWORK_LAYERS,
     RHYTHM,
     in_atrial_fibrillation,
     rhythm_beat,
@@ -12,6 +13,7 @@ from beatwire.stream.rhythm.stage import (
 )
 
 __all__ = [
+    "NETWORK_LAYERS",
     "RHYTHM",
     "AlertSettings",
     "in_atrial_fibrillation",

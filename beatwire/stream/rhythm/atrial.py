@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from beatwire.stream.findings import WRAP, N, S, Trace
-from beatwire.stream.jit import Record, kernel, python_kernel
+from beatwire.stream.compiled.jit import Record, kernel, python_kernel
+from beatwire.stream.records import WRAP, N, S, Trace
 from beatwire.stream.rhythm.episodes import AF, observe
 from beatwire.stream.rhythm.networks import FIRST, log_odds, network_dtype
 from beatwire.stream.rhythm.suspicion import SUSPICION, weigh

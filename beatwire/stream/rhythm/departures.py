@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from beatwire.stream.findings import RATE, RING, N, Q, S, Trace, V
-from beatwire.stream.jit import Record, kernel
+from beatwire.stream.compiled.jit import Record, kernel
+from beatwire.stream.records import RATE, RING, N, Q, S, Trace, V
 from beatwire.stream.rhythm.episodes import POOR_SIGNAL, VT, observe
 from beatwire.stream.rhythm.fibrillation import THINNING, thin_trace
 from beatwire.stream.rhythm.networks import FIRST, log_odds, network_dtype

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from beatwire.stream.findings import Q, S, V
-from beatwire.stream.jit import Record, kernel
+from beatwire.stream.compiled.jit import Record, kernel
+from beatwire.stream.records import Q, S, V
 from beatwire.stream.rhythm.episodes import AF, BIGEMINY, COUPLET, SVT, TRIGEMINY, VT, observe
 from beatwire.stream.rhythm.rates import KEPT
 

@@ -7,9 +7,9 @@ from typing import cast
 
 import numpy as np
 
+from beatwire.stream.compiled.jit import Record, kernel
+from beatwire.stream.event_queue import ALERT, queue_event
 from beatwire.stream.events import ALERT_KINDS, SEVERITIES, TECHNICAL_KINDS
-from beatwire.stream.findings import ALERT, post
-from beatwire.stream.jit import Record, kernel
 
 KINDS = len(ALERT_KINDS)
 
@@ -96,7 +96,7 @@ def observe(alerts: Record, kind: int, onset: float, rate: float, run_length: fl
 
 
 @kernel
-def advance_episodes(alerts: Record, now: float, closing: int, outbox: Record) -> None:
+def advance_episodes(alerts: Record, now: float, closing: int, queue: Record) -> None:
     """Move every episode one step, and end the kinds in `closing` whatever their condition."""
     for step in range(KINDS):
         kind = KINDS - 1 - step  # technical kinds first, since the others wait for them
@@ -121,12 +121,9 @@ def advance_episodes(alerts: Record, now: float, closing: int, outbox: Record) -
             continue
         alerts.open ^= bit
         if not alerts.muted & bit:
-            values = post(outbox, ALERT, kind).values
-            values[0] = before != QUIET
-            values[1] = SEVERITY[kind]
-            values[2] = now
-            values[3] = min(episode.onset, now)
-            values[4] = episode.rate
-            values[5] = episode.run_length
+            event = queue_event(queue, ALERT).alert
+            event.kind, event.state, event.severity = kind, before != QUIET, SEVERITY[kind]
+            event.time, event.onset = now, min(episode.onset, now)
+            event.rate, event.run_length = episode.rate, episode.run_length
         if before != QUIET:
             episode.last_end = now

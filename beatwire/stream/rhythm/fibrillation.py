@@ -6,8 +6,8 @@ chest compressions must not say no.
 
 import numpy as np
 
-from beatwire.stream.findings import RATE, WRAP, Trace
-from beatwire.stream.jit import Record, kernel, python_kernel
+from beatwire.stream.compiled.jit import Record, kernel, python_kernel
+from beatwire.stream.records import RATE, WRAP, Trace
 from beatwire.stream.rhythm.episodes import FIBRILLATING, VF, observe
 from beatwire.stream.rhythm.networks import log_odds, network_dtype
 from beatwire.stream.rhythm.suspicion import SUSPICION, weigh

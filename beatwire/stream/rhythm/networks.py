@@ -5,21 +5,18 @@ A first layer as wide as its input makes an ordinary perceptron.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
-import numba
 import numpy as np
-from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from beatwire.stream.findings import Trace
-from beatwire.stream.jit import Record, python_kernel
+from beatwire.stream.compiled.intrinsics import stack_floats
+from beatwire.stream.compiled.jit import Record, python_kernel
+from beatwire.stream.records import Trace
 
 GROUP = 4  # channels computed together; every layer has a multiple of this
 FIRST = cast(int, np.int64(0))  # of the outputs
 MOST_LAYERS = 5
-ROOM = 1600  # floats: the largest layer's weights, or its output
 
 Layers = Sequence[tuple[int, int]]  # the width and the channels of each
 
@@ -55,21 +52,9 @@ def install_network(slot: Record, network: Network) -> None:
     slot["codes"] = network.codes
 
 
-def _type_reserve(context: Any) -> Any:
-    """Room on the caller's stack, so that no monitor has to carry it between calls."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once(builder, context.get_data_type(numba.float32), size=ROOM)
-
-    return numba.types.CPointer(numba.float32)(), generate
-
-
-_reserve: Any = intrinsic(_type_reserve)
-
-
 @python_kernel
 def log_odds(shape: Record, codes: NDArray[np.int8], inputs: Trace, output: int) -> float:
-    weights, fed, made = _reserve(), _reserve(), _reserve()
+    weights, fed, made = stack_floats(), stack_floats(), stack_floats()
     for at in range(len(inputs)):
         fed[at] = inputs[at]
     length, depth, used = len(inputs), 1, 0

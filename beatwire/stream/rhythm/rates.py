@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatwire.stream.jit import Record, kernel
+from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.rhythm.episodes import BRADYCARDIA, TACHYCARDIA, observe
 
 KEPT = 64

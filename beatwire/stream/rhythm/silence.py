@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from beatwire.stream.findings import RATE, WRAP, Trace
-from beatwire.stream.jit import Record, kernel
+from beatwire.stream.compiled.jit import Record, kernel
+from beatwire.stream.records import RATE, WRAP, Trace
 from beatwire.stream.rhythm.episodes import (
     ASYSTOLE,
     FIBRILLATING,

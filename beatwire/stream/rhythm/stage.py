@@ -1,11 +1,12 @@
 """The rhythm stage's state, and the calls that the monitor makes."""
 
+from collections.abc import Mapping
 from typing import cast
 
 import numpy as np
 
-from beatwire.stream.findings import RATE, Trace
-from beatwire.stream.jit import Record, kernel
+from beatwire.stream.compiled.jit import Record, kernel
+from beatwire.stream.records import RATE, Trace
 from beatwire.stream.rhythm import atrial, departures, fibrillation
 from beatwire.stream.rhythm.ectopy import ECTOPY, follow_atrial_run, follow_cycles, follow_ventricular_run
 from beatwire.stream.rhythm.episodes import (
@@ -20,12 +21,12 @@ from beatwire.stream.rhythm.episodes import (
     bits,
     observe,
 )
-from beatwire.stream.rhythm.learned import install_networks, shipped_networks
+from beatwire.stream.rhythm.networks import Network, install_network
 from beatwire.stream.rhythm.rates import INTERVALS, LONGEST_BREAK_S, add_interval
 from beatwire.stream.rhythm.settings import THRESHOLDS, AlertSettings
 from beatwire.stream.rhythm.silence import SILENCE, finish_silence, watch_silence
 from beatwire.stream.rhythm.suspicion import STRONGEST
-from beatwire.stream.rhythm.vitals import TALLY, age_tally, post_vitals, tally_beat, watch_pvc_count
+from beatwire.stream.rhythm.vitals import TALLY, age_tally, report_vitals, tally_beat, watch_pvc_count
 
 ALL = cast(int, np.int64(-1))
 
@@ -48,9 +49,15 @@ RHYTHM = np.dtype(
     ],
     align=True,
 )
+NETWORK_LAYERS = {
+    "wave": fibrillation.WAVE_LAYERS,
+    "run": departures.RUN_LAYERS,
+    "timing": atrial.TIMING_LAYERS,
+    "atrial": atrial.ATRIAL_LAYERS,
+}
 
 
-def start_rhythm(state: Record, settings: AlertSettings) -> None:
+def start_rhythm(state: Record, settings: AlertSettings, networks: Mapping[str, Network]) -> None:
     """Fill a zeroed record of `RHYTHM`."""
     for setting in THRESHOLDS:
         state["settings"][setting.name] = getattr(settings, setting.name)
@@ -58,7 +65,8 @@ def start_rhythm(state: Record, settings: AlertSettings) -> None:
     for name, rule in (("atrial", atrial), ("fibrillation", fibrillation)):
         suspicion = state[name]["suspicion"]
         suspicion["to_start"], suspicion["to_end"] = rule.TO_START, rule.TO_END
-    install_networks(state, shipped_networks())
+    for name, network in networks.items():
+        install_network(state[f"{name}_network"], network)
 
 
 @kernel
@@ -74,7 +82,7 @@ def heart_is_seen(state: Record) -> bool:
 
 
 @kernel
-def rhythm_beat(state: Record, beat: Record, signal: Record, trace: Trace, outbox: Record) -> None:
+def rhythm_beat(state: Record, beat: Record, signal: Record, trace: Trace, queue: Record) -> None:
     add_interval(state, beat.time - beat.rr, beat.rr)
     add_interval(state, beat.time, beat.next_rr)
     usual = departures.is_usual(beat)
@@ -94,19 +102,19 @@ def rhythm_beat(state: Record, beat: Record, signal: Record, trace: Trace, outbo
 
 
 @kernel
-def decide_alerts(state: Record, now: float, outbox: Record) -> None:
+def decide_alerts(state: Record, now: float, queue: Record) -> None:
     alerts = state.alerts
     running = state.departure.running  # what passed for noise has proved to be ventricular waves
     noisy = state.silence.noisy and not running
     if noisy and alerts.present & ~(alerts.open | alerts.certain | TECHNICAL | FIBRILLATING):
         # Noise holds a rhythm alert back only in the open.
         observe(alerts, POOR_SIGNAL, state.silence.good_until, np.nan, np.nan)
-    advance_episodes(alerts, now, running << POOR_SIGNAL, outbox)
+    advance_episodes(alerts, now, running << POOR_SIGNAL, queue)
     alerts.present &= ~MOMENTARY
 
 
 @kernel
-def rhythm_tick(state: Record, signal: Record, trace: Trace, outbox: Record) -> None:
+def rhythm_tick(state: Record, signal: Record, trace: Trace, queue: Record) -> None:
     alerts = state.alerts
     watch_silence(state, signal, trace)
     if signal.time - state.intervals.until > LONGEST_BREAK_S:
@@ -126,22 +134,22 @@ def rhythm_tick(state: Record, signal: Record, trace: Trace, outbox: Record) -> 
     if not alerts.open & TECHNICAL:
         alerts.last_seen = signal.time
     if alerts.present | alerts.open:
-        decide_alerts(state, signal.time, outbox)
+        decide_alerts(state, signal.time, queue)
     if due:
-        post_vitals(state, signal, heart_is_seen(state) and not alerts.open & NO_BEATS, outbox)
+        report_vitals(state, signal, heart_is_seen(state) and not alerts.open & NO_BEATS, queue)
 
 
 @kernel
-def rhythm_stall(state: Record, signal: Record, outbox: Record) -> None:
+def rhythm_stall(state: Record, signal: Record, queue: Record) -> None:
     """The source has gone silent: `no_data` starts now, and ends when samples flow again."""
     state.silence.stalled = True
     observe(state.alerts, NO_DATA, signal.time - signal.missing_for, np.nan, np.nan)
-    decide_alerts(state, signal.time, outbox)
+    decide_alerts(state, signal.time, queue)
 
 
 @kernel
-def rhythm_finish(state: Record, signal: Record, outbox: Record) -> None:
+def rhythm_finish(state: Record, signal: Record, queue: Record) -> None:
     """Report what the last beats showed, then end every open alert."""
     finish_silence(state, signal)
-    decide_alerts(state, signal.time, outbox)
-    advance_episodes(state.alerts, signal.time, ALL, outbox)
+    decide_alerts(state, signal.time, queue)
+    advance_episodes(state.alerts, signal.time, ALL, queue)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from beatwire.stream.findings import VITALS, N, Q, S, V, post
-from beatwire.stream.jit import Record, kernel
+from beatwire.stream.compiled.jit import Record, kernel
+from beatwire.stream.event_queue import VITALS, queue_event
+from beatwire.stream.records import N, Q, S, V
 from beatwire.stream.rhythm.episodes import FREQUENT_PVCS, VT, observe
 from beatwire.stream.rhythm.rates import span_of
 
@@ -90,26 +91,24 @@ def watch_pvc_count(state: Record) -> None:
 
 
 @kernel
-def post_vitals(state: Record, signal: Record, seen: bool, outbox: Record) -> None:
+def report_vitals(state: Record, signal: Record, seen: bool, queue: Record) -> None:
     tally, sums, intervals = state.tally, state.tally.sums[WINDOW], state.intervals
-    values = post(outbox, VITALS, 0).values
-    for at in range(9):
-        values[at] = np.nan
-    values[0] = signal.time
-    values[2] = signal.quality
-    values[6] = tally.s_count
-    values[7] = tally.v_count
+    event = queue_event(queue, VITALS).vitals
+    event.time = signal.time
+    event.quality = signal.quality
+    event.s_count = tally.s_count
+    event.v_count = tally.v_count
     if not seen:
         return
     count = min(intervals.count, RATE_INTERVALS)
     if state.departure.running and state.alerts.open >> VT & 1:  # not every wave is found as a beat
-        values[1] = state.alerts.episodes[VT].rate
+        event.heart_rate = state.alerts.episodes[VT].rate
     elif count >= 2 and signal.time - intervals.until < state.settings.asystole_seconds + 2.5:
-        values[1] = 60 * count / span_of(intervals, count)
+        event.heart_rate = 60 * count / span_of(intervals, count)
     if sums[PAIRS] >= FEWEST:
         spread = sums[NN_SQUARES] - sums[NN_SUM] * sums[NN_SUM] / sums[NN]
-        values[3] = np.sqrt(sums[PAIR_SQUARES] / sums[PAIRS])
-        values[4] = np.sqrt(max(spread, 0.0) / (sums[NN] - 1))
-        values[5] = 100 * sums[PAIRS_OVER_50] / sums[PAIRS]
+        event.rmssd = np.sqrt(sums[PAIR_SQUARES] / sums[PAIRS])
+        event.sdnn = np.sqrt(max(spread, 0.0) / (sums[NN] - 1))
+        event.pnn50 = 100 * sums[PAIRS_OVER_50] / sums[PAIRS]
     if sums[BEATS] >= FEWEST:
-        values[8] = 100 * sums[ECTOPIC] / sums[BEATS]
+        event.ectopic_burden = 100 * sums[ECTOPIC] / sums[BEATS]

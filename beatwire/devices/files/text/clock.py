@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.devices.files.leads import words
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 DAY_S = 86_400.0
 LOOK_AHEAD_S = 3.0  # a late time stamp is a gap only if the ones this long after it stay late

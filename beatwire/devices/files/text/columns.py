@@ -27,7 +27,7 @@ from beatwire.devices.files.text.clock import (
 from beatwire.devices.files.text.preamble import RATE_KEY, Preamble
 from beatwire.devices.files.text.table import Table
 from beatwire.errors import BeatwireError
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from beatwire.devices.files.leads import ecg_rank, is_lead_name, words
 from beatwire.devices.files.text.cells import is_number, split_cells
 from beatwire.devices.files.text.table import Table, is_blank
-from beatwire.stream.feed import MIN_RATE
+from beatwire.stream.source import MIN_RATE
 
 _FIGURE = r"(?<![\d.])(\d+(?:[.,]\d+)?(?:e\+?\d)?)"
 RATE_KEY = r"sampl(?:e|ing)[ _-]*(?:rate|freq(?:uency)?)|(?<![a-z])(?:fs|srate|sfreq)|abtastrate|messrate"

@@ -16,7 +16,7 @@ from beatwire.devices.files.text.lines import read_lines
 from beatwire.devices.files.text.preamble import read_preamble
 from beatwire.devices.files.text.table import Table, find_table
 from beatwire.devices.files.text.timeline import BREAK_S, Timeline
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 log = logging.getLogger(__name__)
 

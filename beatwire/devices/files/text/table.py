@@ -21,7 +21,7 @@ from beatwire.devices.files.text.cells import (
 )
 from beatwire.devices.files.text.tidy import read_tidy
 from beatwire.errors import BeatwireError
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 DELIMITERS = ("\t", ";", "|", ",", "", " ")  # in order of preference
 MAX_COLUMNS = 180

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.devices.files.text.cells import EITHER_MARK, PADDING, TIME_OF_DAY, Spelling
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 _STAMP_BYTES = 48
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from beatwire.devices.files.recording import RATE_TOLERANCE
 from beatwire.devices.files.text.clock import DAY_S, Clock, Counter, mend, to_seconds
-from beatwire.stream.feed import Samples
+from beatwire.stream.source import Samples
 
 log = logging.getLogger(__name__)
 

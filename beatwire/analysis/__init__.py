@@ -1,0 +1,1 @@
+"""A whole recording: its figures, plots and report."""

@@ -1,1 +1,0 @@
-"""Annotated databases and scoring."""

@@ -1,1 +1,0 @@
-"""Fitting and cross-validating the networks behind the VF and AF alerts."""

@@ -1,1 +1,0 @@
-"""Fitting the default model, on what the live pipeline itself measures."""

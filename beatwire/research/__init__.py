@@ -1,0 +1,1 @@
+"""Databases, scoring, all training, and reproducing the papers. Nothing live imports it."""

@@ -1,0 +1,1 @@
+"""Scoring beats and alerts against a database's annotations."""

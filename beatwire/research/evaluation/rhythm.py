@@ -1,0 +1,262 @@
+"""Scoring the alerts end to end: AF, VF, ICU alarms, and false alerts on healthy hearts."""
+
+import csv
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from beatwire.errors import BeatwireError
+from beatwire.research.databases import (
+    DS2,
+    AnnotatedRecord,
+    Span,
+    database_folder,
+    list_records,
+    load_record,
+)
+from beatwire.research.evaluation.episodes import (
+    Episode,
+    count_episodes,
+    fibrillation_spans,
+    find_episodes,
+    rhythm_spans,
+    within,
+)
+from beatwire.research.evaluation.scoring import percent
+from beatwire.stream.events import RHYTHM_KINDS
+
+if TYPE_CHECKING:
+    from rich.console import Group
+
+    from beatwire.monitor import Monitor
+
+AF, VF, VT = "atrial_fibrillation", "ventricular_fibrillation", "ventricular_tachycardia"
+GRAVE = ("asystole", VT, VF, AF)
+ALARMS = {
+    "Asystole": ("asystole",),
+    "Bradycardia": ("bradycardia",),
+    "Tachycardia": ("tachycardia",),
+    "Ventricular_Tachycardia": (VT, VF),
+    "Ventricular_Flutter_Fib": (VT, VF),
+}
+STEP_S = 0.1  # durations are counted on this grid
+PROMPT_S = 10.0
+ALARM_WINDOW_S = 16.0
+
+Counts = dict[str, float]
+MakeMonitor = Callable[[float], "Monitor"]
+
+
+class Case(NamedTuple):
+    record: AnnotatedRecord
+    verdict: str = ""  # on the whole record, where the database gives one
+
+
+def _overlap(case: Case, episodes: list[Episode], kind: str, truth: list[Span], left_out: str) -> Counts:
+    grid = np.arange(STEP_S / 2, case.record.duration, STEP_S)
+    grid = grid[~within(grid, rhythm_spans(case.record, left_out))]
+    true = within(grid, truth)
+    found = within(grid, [(episode.onset, episode.end) for episode in episodes if episode.kind == kind])
+    cells = {
+        "hit_s": true & found,
+        "missed_s": true & ~found,
+        "false_s": ~true & found,
+        "clear_s": ~true & ~found,
+    }
+    return {name: round(STEP_S * int(cell.sum()), 1) for name, cell in cells.items()}
+
+
+def _active(episodes: list[Episode], kinds: Sequence[str], start: float, stop: float) -> bool:
+    return any(e.kind in kinds and e.start <= stop and e.end >= start for e in episodes)
+
+
+def _count_af_time(case: Case, episodes: list[Episode]) -> Counts:
+    time = _overlap(case, episodes, AF, rhythm_spans(case.record, "(AFIB"), "(AFL")
+    return {**time, **count_episodes(case.record, episodes)}
+
+
+def _count_af_recording(case: Case, episodes: list[Episode]) -> Counts:
+    true, found = case.verdict == "A", any(episode.kind == AF for episode in episodes)
+    poor = any(episode.kind == "poor_signal" for episode in episodes)
+    group = "noisy" if case.verdict == "~" else "readable"
+    cells = {"hits": true and found, "misses": true and not found, "false": found and not true}
+    return {name: 1 for name, holds in {**cells, group: True, f"{group}_poor": poor}.items() if holds}
+
+
+def _count_vf(case: Case, episodes: list[Episode]) -> Counts:
+    spans = fibrillation_spans(case.record)
+    starts = [start for start, stop in spans if stop - start >= PROMPT_S]
+    prompt = sum(_active(episodes, (VF, VT), start, start + PROMPT_S) for start in starts)
+    return {**_overlap(case, episodes, VF, spans, "(VT"), "episodes": len(starts), "prompt": prompt}
+
+
+def _count_alarm(case: Case, episodes: list[Episode]) -> Counts:
+    alarm, truth = case.verdict.split()
+    kept = _active(episodes, ALARMS[alarm], case.record.duration - ALARM_WINDOW_S, np.inf)
+    right = kept == (truth == "true")
+    return {
+        truth: 1,
+        f"{truth}_right": int(right),
+        f"{alarm}_{truth}": 1,
+        f"{alarm}_{truth}_right": int(right),
+    }
+
+
+def _count_false_alerts(case: Case, episodes: list[Episode]) -> Counts:
+    return {"hours": case.record.duration / 3600, **Counter(episode.kind for episode in episodes)}
+
+
+def _share(total: Counts, part: str, *rest: str) -> float | None:
+    return percent(total[part], total[part] + sum(total[name] for name in rest))
+
+
+def _rate_af_time(total: Counts) -> dict[str, Any]:
+    return {"se": _share(total, "hit_s", "missed_s"), "ppv": _share(total, "hit_s", "false_s")}
+
+
+def _rate_af_recordings(total: Counts) -> dict[str, Any]:
+    f1 = percent(2 * total["hits"], 2 * total["hits"] + total["misses"] + total["false"])
+    return {"se": _share(total, "hits", "misses"), "ppv": _share(total, "hits", "false"), "f1": f1}
+
+
+def _rate_vf(total: Counts) -> dict[str, Any]:
+    return {
+        "episodes": total["episodes"],
+        "within_10_s": percent(total["prompt"], total["episodes"]),
+        "se": _share(total, "hit_s", "missed_s"),
+        "sp": _share(total, "clear_s", "false_s"),
+    }
+
+
+def _rate_alarms(total: Counts, prefix: str = "") -> dict[str, Any]:
+    true, false = total[f"{prefix}true"], total[f"{prefix}false"]
+    return {
+        "true": true,
+        "true_kept": percent(total[f"{prefix}true_right"], true),
+        "false": false,
+        "false_dropped": percent(total[f"{prefix}false_right"], false),
+    }
+
+
+def _rate_kind(total: Counts, kind: str) -> dict[str, Any]:
+    due, found, raised, right = (total[f"{kind}_{name}"] for name in ("due", "found", "raised", "right"))
+    return {"episodes": due, "se": percent(found, due), "alerts": raised, "ppv": percent(right, raised)}
+
+
+def _rate_false_alerts(total: Counts) -> dict[str, Any]:
+    return {"hours": total["hours"], **{kind: total[kind] for kind in GRAVE}}
+
+
+class Measure(NamedTuple):
+    title: str
+    tally: Callable[[Case, list[Episode]], Counts]
+    rate: Callable[[Counts], dict[str, Any]]
+
+
+VF_MEASURE = Measure("VF episodes alerted, and VF by duration", _count_vf, _rate_vf)
+MEASURES = {
+    "mitdb": Measure("AF by duration", _count_af_time, _rate_af_time),
+    "cinc2017": Measure("AF by recording", _count_af_recording, _rate_af_recordings),
+    "cudb": VF_MEASURE,
+    "vfdb": VF_MEASURE,
+    "cinc2015": Measure("ICU alarms, from one lead", _count_alarm, _rate_alarms),
+    "nsrdb": Measure("false alerts in normal sinus rhythm", _count_false_alerts, _rate_false_alerts),
+}
+RHYTHM_DATABASES = tuple(MEASURES)
+HEADINGS = {"se": "Se %", "ppv": "PPV %", "sp": "Sp %", "f1": "F1", "within_10_s": "within 10 s %",
+            "flagged": "flagged %",
+            "true_kept": "kept %", "false_dropped": "dropped %", AF: "AF", VF: "VF", VT: "VT"}  # fmt: skip
+
+
+def load_cases(database: str) -> Iterator[Case]:
+    """`database` is one of `RHYTHM_DATABASES`, or the path of a folder with such a name."""
+    name = Path(database).name
+    annotator = None if name.startswith("cinc") else "atr"
+    verdicts = _read_reference(database_folder(database) / "REFERENCE.csv") if name == "cinc2017" else {}
+    for path in list_records(database, annotator):
+        record = load_record(path, annotator=annotator)
+        if name == "cinc2015":
+            alarm, truth, *_ = (*(comment.strip() for comment in record.comments), "", "")
+            if alarm not in ALARMS or truth not in ("True alarm", "False alarm"):
+                raise BeatwireError(f"the header of {path} does not name its alarm and whether it is true")
+            yield Case(record, f"{alarm} {truth.split()[0].lower()}")
+        elif name == "cinc2017" and path.name not in verdicts:
+            raise BeatwireError(f"REFERENCE.csv has no label for {path}; add its line, or remove the record")
+        else:
+            yield Case(record, verdicts.get(path.name, ""))
+
+
+def _read_reference(path: Path) -> dict[str, str]:
+    try:
+        lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
+    except OSError as error:
+        raise BeatwireError(f"cannot read the labels in {path}: {error.strerror}") from None
+    return {Path(row[0]).name: row[1].strip() for row in csv.reader(lines) if len(row) >= 2}
+
+
+def count_case(name: str, case: Case, monitor: "Monitor") -> Counts:
+    return MEASURES[name].tally(case, find_episodes(monitor, case.record.signal))
+
+
+def summarise(name: str, records: dict[str, Counts]) -> dict[str, Any]:
+    def pool(counts: Sequence[Counts]) -> Counts:
+        total: Any = Counter()
+        for one in counts:
+            total.update(one)
+        return total  # type: ignore[no-any-return]
+
+    rate, total = MEASURES[name].rate, pool(list(records.values()))
+    parts: dict[str, Any] = {}
+    details: dict[str, Any] = {}
+    if name == "cinc2015":
+        parts = {alarm: _rate_alarms(total, f"{alarm}_") for alarm in ALARMS}
+    elif name == "cinc2017":
+        details["poor_signal by recording"] = {
+            group: {"recordings": total[group], "flagged": percent(total[f"{group}_poor"], total[group])}
+            for group in ("noisy", "readable")
+        }
+    elif name == "mitdb":
+        unseen = pool([records.get(f"mitdb/{number}", {}) for number in DS2])
+        parts = {"DS2": rate(unseen)}
+        for title, counts in (("all records", total), ("DS2", unseen)):
+            kinds = [kind for kind in RHYTHM_KINDS if kind not in ("asystole", VF)]
+            details[f"alerts by episode, {title}"] = {kind: _rate_kind(counts, kind) for kind in kinds}
+    measure = MEASURES[name].title
+    return {"measure": measure, "gross": rate(total), "parts": parts, "details": details, "records": records}
+
+
+def evaluate_rhythm(database: str, make_monitor: MakeMonitor) -> dict[str, Any]:
+    """Gross figures in percent, the same for parts of the database, and each record's counts."""
+    name = Path(database).name
+    if name not in MEASURES:
+        raise BeatwireError(f"alerts are scored on {', '.join(RHYTHM_DATABASES)}, not on {database!r}")
+    records = {
+        case.record.name: count_case(name, case, make_monitor(case.record.fs))
+        for case in load_cases(database)
+    }
+    if not records:
+        raise BeatwireError(f"{database_folder(database)} holds no annotated records; download them again")
+    return summarise(name, records)
+
+
+def rhythm_table(database: str, result: dict[str, Any]) -> "Group":
+    from rich.console import Group
+    from rich.table import Table
+    from rich.text import Text
+
+    main = {**result["parts"], f"all {len(result['records'])} records": result["gross"]}
+    tables = []
+    for title, rows in {result["measure"]: main, **result["details"]}.items():
+        table = Table("", title=Text(f"{database}: {title}"), title_justify="left", min_width=56)
+        for figure in next(iter(rows.values())):
+            table.add_column(HEADINGS.get(figure, figure), justify="right")
+        for name, figures in rows.items():
+            cells = (
+                f"{v:.1f}" if isinstance(v, float) else "-" if v is None else str(v) for v in figures.values()
+            )
+            table.add_row(name.replace("_", " "), *cells)
+        tables.append(table)
+    return Group(*tables)

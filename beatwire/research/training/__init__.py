@@ -1,0 +1,1 @@
+"""Fitting every shipped weight."""

@@ -1,0 +1,1 @@
+"""Joins sources, monitors and outputs."""

@@ -1,0 +1,1 @@
+"""Stage 3: measuring and labelling each beat."""

@@ -1,0 +1,118 @@
+"""The features of one beat: its timing, and its shape against the wearer's own templates.
+
+Training, evaluation and the live path all come through here. No feature depends on gain or polarity,
+nor on an earlier label, so one wrong label cannot breed more.
+"""
+
+import numpy as np
+
+from beatwire.stream.beats.intervals import (
+    INTERVALS,
+    LONGEST_S,
+    TIMING_FEATURES,
+    assume_interval,
+    describe_intervals,
+    follow_run,
+    learn_interval,
+)
+from beatwire.stream.beats.morphology import (
+    P_FEATURES,
+    QRS_FEATURES,
+    USUAL,
+    describe_p_wave,
+    describe_qrs,
+    learn_usual,
+)
+from beatwire.stream.beats.waves import measure_qrs
+from beatwire.stream.compiled.jit import Record, kernel
+from beatwire.stream.numeric import TINY, balance
+from beatwire.stream.qrs.templates import CLUSTERS, cut_beat, find_cluster, learn_beat
+from beatwire.stream.records import Trace, named_vector
+
+COMPANY_FEATURES = (
+    "slope_likeness", "usual_likeness", "previous_likeness", "next_likeness", "height_over_neighbours",
+    "cluster_likeness", "cluster_share", "cluster_prematurity", "cluster_pause",
+    "noise", "certainty", "neighbour_certainty",
+)  # fmt: skip
+FEATURES = TIMING_FEATURES + QRS_FEATURES + P_FEATURES + COMPANY_FEATURES
+LONGEST_NEXT_S = 2.2
+ON_TIME = 0.96  # of the mean interval
+
+CONTEXT = np.dtype(
+    [
+        ("intervals", INTERVALS),
+        ("usual", USUAL),
+        ("beats", "i8"),
+        ("usual_likeness", "f8"),
+        ("previous_likeness", "f8"),
+        ("previous_certainty", "f8"),
+        ("previous_height", "f8"),
+        ("features", named_vector(FEATURES)),
+    ],
+    align=True,
+)
+
+
+@kernel
+def describe_beat(
+    context: Record,
+    templates: Record,
+    peak: Record,
+    following: Record,
+    rr: float,
+    next_rr: float,
+    slope: Trace,
+    trace: Trace,
+) -> None:
+    """Fill `context.features`, then learn from the beat.
+
+    An interval is NaN when unknown, and infinite when too long to wait for.
+    """
+    x, intervals, beat = context.features, context.intervals, templates.beat
+    if intervals.count == 0:
+        guess = next_rr if np.isnan(rr) else rr
+        assume_interval(intervals, 0.8 if np.isnan(guess) else min(guess, LONGEST_S))
+    before = intervals.sinus if np.isnan(rr) else min(rr, LONGEST_S)
+    after = intervals.sinus if np.isnan(next_rr) else min(next_rr, LONGEST_NEXT_S)
+    follow_run(intervals, np.nan if np.isnan(rr) else before)
+    describe_intervals(x, intervals, before, after)
+
+    home, x.cluster_likeness, likeness, centre = find_cluster(templates, slope, peak.centre)
+    cut_beat(beat, slope, trace, centre)
+    measure_qrs(beat)
+    beat.prematurity = min(before / intervals.mean, 1.3)
+    beat.pause = min(after / before, 2.5)
+    first, has_next = context.beats == 0, next_rr < np.inf
+    if first:  # the first beat is its own template
+        likeness = context.previous_likeness = context.previous_certainty = 1.0
+        context.usual_likeness, context.previous_height = 1 - peak.noise, peak.height
+    dominant = beat if first else templates.clusters[templates.dominant]
+    cluster = beat if home < 0 else templates.clusters[home]
+    qrs_energy = describe_qrs(x, context.usual, beat, cluster, dominant)
+    describe_p_wave(x, context.usual, beat, cluster, dominant, qrs_energy)
+
+    total_weight = TINY
+    for k in range(CLUSTERS):
+        total_weight += templates.clusters[k].weight
+    x.cluster_share = 1.0 if first else cluster.weight / total_weight
+    x.cluster_prematurity, x.cluster_pause = cluster.prematurity, cluster.pause
+    x.slope_likeness, x.usual_likeness = likeness, context.usual_likeness
+    x.previous_likeness = context.previous_likeness
+    x.next_likeness = following.likeness if has_next and context.beats > 1 else 1.0
+    next_height = following.height if has_next else peak.height
+    x.height_over_neighbours = balance(2 * peak.height, context.previous_height + next_height)
+    x.noise, x.certainty = peak.noise, peak.certainty
+    x.neighbour_certainty = min(context.previous_certainty, following.certainty if has_next else 1.0)
+
+    trust = max(peak.certainty**2 * (1 - 0.9 * peak.noise), 0.01)
+    if first or home == templates.dominant:
+        on_time = first or (beat.prematurity > ON_TIME and intervals.run_length == 0)
+        learn_usual(context.usual, x, beat, on_time, trust)
+    if not np.isnan(rr) and (min(peak.certainty, context.previous_certainty) > 0.8 or intervals.count == 0):
+        learn_interval(intervals, before)
+    learn_beat(templates, home, trust)
+    context.beats += 1
+    if not first:
+        context.usual_likeness += max(0.1, 1 / context.beats) * (likeness - context.usual_likeness)
+    context.previous_likeness, context.previous_certainty = likeness, peak.certainty
+    context.previous_height = peak.height

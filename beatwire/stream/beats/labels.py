@@ -1,0 +1,36 @@
+"""From the forest's odds to a label."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beatwire.stream.compiled.jit import Record, kernel
+from beatwire.stream.records import RATE, N, Q, S, V
+
+FAVOUR = (1.0, 1.3, 1.15, 1.5, 0.5)  # by label; from cross-validation
+TOO_NOISY = 0.6
+NARROW = 0.055 * RATE  # at a quarter of the height
+SURE = 0.9
+LOST_LIKENESS = 0.7
+
+
+@kernel
+def choose_label(odds: NDArray[np.float64], x: Record, fibrillating: bool) -> tuple[int, float]:
+    """Return the label and the confidence in it. `x` holds the beat's features."""
+    # Fibrillating atria give the ventricles no schedule for a beat to be early on.
+    label, confidence = N, odds[N] + (odds[S] if fibrillating else 0.0)
+    for other in range(V if fibrillating else S, Q + 1):
+        if odds[other] * FAVOUR[other] > confidence * FAVOUR[label]:
+            label, confidence = other, odds[other]
+    # A wide shape that is common, on time and unhurried is a pacemaker's or a blocked bundle's.
+    habitual = x.cluster_share > 0.2 and x.cluster_prematurity > 0.93 and x.rr_over_mean > 0.9
+    if label == V and habitual and x.rr > 0.6:
+        label = Q
+    # A sustained tachycardia with a narrow QRS comes from above the ventricles, whatever its shape.
+    narrow = x.quarter_width < NARROW and x.cluster_breadth_ratio < 0.07
+    if label == V and narrow and x.run_length >= 16 and not fibrillating:
+        label, confidence = S, odds[S]
+    if x.noise > TOO_NOISY and (
+        label == Q or x.usual_likeness < LOST_LIKENESS or (label != N and confidence < SURE)
+    ):
+        label, confidence = Q, 1 - x.noise
+    return label, min(confidence, 1.0) * x.certainty

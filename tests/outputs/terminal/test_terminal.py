@@ -1,0 +1,240 @@
+import asyncio
+import contextlib
+import os
+import re
+import subprocess
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from beatwire import BeatwireError
+from beatwire.outputs.terminal import terminal_output
+from beatwire.outputs.terminal.braille import draw_trace
+from beatwire.outputs.terminal.lines import PlainLines
+from beatwire.outputs.terminal.live import LiveView
+from beatwire.outputs.watch import Tape
+from beatwire.stream.events import Alert
+from beatwire.stream.source import End, Gap
+from tests.helpers import run_beatwire, start_beatwire
+from tests.scripted import FS, Script
+
+
+@pytest.fixture
+def play(capsys):
+    """Runs `act(script)` as a whole session, and gives what was printed."""
+
+    def play(act, output=None):
+        script = Script(output or terminal_output())
+
+        async def source():
+            if (work := act(script)) is not None:
+                await work
+            yield End("nobody")
+
+        asyncio.run(script.hub.run(source()))
+        return capsys.readouterr().out
+
+    return play
+
+
+@pytest.fixture
+def watch(play, capsys, monkeypatch):
+    """Gives the live view's first screen that holds `wanted`."""
+    for name, value in {"FORCE_COLOR": "1", "TERM": "xterm", "COLUMNS": "80", "LINES": "24"}.items():
+        monkeypatch.setenv(name, value)
+
+    def watch(act, wanted):
+        screens = [""]
+
+        async def act_and_wait(script):
+            act(script)
+            async with asyncio.timeout(60):
+                while not (found := re.search(f"╭[^╯]*{wanted}[^╯]*╯", screens[0])):
+                    await asyncio.sleep(0.02)
+                    screens[0] += re.sub(r"\x1b\[[\d;?]*[a-zA-Z]", "", capsys.readouterr().out)
+            screens[0] = found[0]
+
+        play(act_and_wait, LiveView())
+        return screens[0]
+
+    return watch
+
+
+def test_plain_lines_give_state_alerts_and_a_summary(play):
+    def act(script):
+        script.beats("ann", "NNVNNNNNSN", heart_rate=60.0)
+        script.send("ann", events=[Alert("frequent_pvcs", "start", "warning", 10.0, 8.0, 12.0, 12)])
+        script.beats("ann", "NN", heart_rate=120.0)
+        script.alert("ann", "frequent_pvcs", "warning", "end")
+        script.hub.handle(Gap("ann", FS, 3 * FS))
+
+    assert play(act).splitlines() == [
+        "   0:10  ann   60 bpm  quality  90%  NNVNNNNNSN",
+        "   0:10  ann  !! Frequent PVCs (warning, since 0:08, 12 a minute)",
+        "   0:12  ann  Frequent PVCs ended",
+        "",
+        "Summary of ann (0:15)",
+        "  Beats       12:  N 10  S 1  V 1  F 0  Q 0",
+        "  Heart rate  mean 70 bpm, from 60 to 120",
+        "  Missing     3.00 s of signal",
+        "  Alerts      Frequent PVCs (1)",
+        "Not a medical device.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("chunks", "reason"),
+    [
+        ([], "empty"),
+        ([[]], "empty"),
+        ([[np.nan, np.inf]], "empty (every sample was missing)"),
+        ([[np.nan, 512], [512, 512]], "flat (always 512)"),
+        ([[512, 512], [513, 513]], "check that the signal is an ECG"),
+    ],
+)
+def test_the_summary_says_why_no_beat_was_found(play, chunks, reason):
+    def act(script):
+        for chunk in chunks:
+            script.send("ann", chunk)
+
+    [line] = [line for line in play(act).splitlines() if "no beat was found" in line]
+    assert reason in line
+
+
+def test_the_summary_tells_an_alert_cut_short_from_one_that_ended(play):
+    def act(script):
+        for kind in ("pause", "asystole"):
+            script.alert("ann", kind, "critical")
+            script.beats("ann", "N")
+            script.alert("ann", kind, "critical", "end")
+
+    assert "  At the end  still active: Asystole" in play(act).splitlines()
+
+
+def test_an_error_before_any_signal_is_not_called_an_empty_stream(play, capsys):
+    def fail(script):
+        raise BeatwireError("the port is busy")
+
+    with pytest.raises(BeatwireError):
+        play(fail)
+    assert capsys.readouterr().out == ""
+
+
+def test_a_thousand_devices_make_few_lines_but_every_alert(play):
+    def act(script):
+        for labels in ("N", "N" * 10):
+            for number in range(1000):
+                script.beats(f"bed-{number}", labels)
+        script.alert("bed-999", "asystole", "critical")
+        script.send("mute", [0.0])
+
+    text = play(act)
+    assert "1,000 devices, 0 with an active alert" in text
+    assert "bed-999  !!! Asystole" in text
+    assert "981 more streams, 1 with no beat" in text
+    assert len(text.splitlines()) < 120
+
+
+def test_a_name_cannot_steer_the_terminal(play, watch):
+    def act(script):
+        script.beats("[red]a\x1b[2J\n\udce9", "N" * 10)
+
+    shown = r"[red]a\x1b[2J\n\udce9"
+    assert play(act, PlainLines()).count(shown) == 2
+    assert shown in watch(act, "Beats 10")
+
+
+def test_the_live_view_shows_one_device_in_full(watch):
+    def act(script):
+        script.beats("ann", "NNNNVN", heart_rate=72.0)
+        script.alert("ann", "bigeminy", "warning")
+
+    lines = watch(act, "Beats 6").splitlines()
+    assert len(lines) < 24
+    assert "♥ 72 bpm    quality 90%" in lines[1]
+    assert "!! Bigeminy" in lines[2]
+    assert lines[3].strip("│ ").split() == list("NNNVN")
+    label_column = lines[3].index("V")
+    assert lines[4][label_column] != " ", "the label stands over its R peak"
+    assert lines[4][label_column + 4] == " "
+    assert "Not a medical device" in lines[-1]
+
+
+def test_the_live_view_hides_the_rate_of_a_silent_device(watch):
+    def act(script):
+        script.beats("ann", "NN")
+        script.alert("ann", "no_data", "warning")
+
+    assert "♥ -- bpm" in watch(act, "No data")
+
+
+def test_the_live_view_draws_a_still_heart_flat(watch):
+    def act(script):
+        script.beats("ann", "NN")
+        script.send("ann", np.random.default_rng(0).normal(0, 0.005, 20 * FS))
+
+    drawn = [line for line in watch(act, "0:22").splitlines() if re.search("[\u2801-\u28ff]", line)]
+    assert 1 <= len(drawn) <= 2
+
+
+def test_the_live_table_puts_the_most_urgent_first(watch):
+    def act(script):
+        for number in range(1000):
+            script.beats(f"bed-{number:03}", "N")
+        script.alert("bed-500", "lead_off", "warning")
+        script.alert("bed-700", "pause", "warning")
+        script.alert("bed-900", "asystole", "critical")
+
+    screen = watch(act, "1,000 devices, 3 with")
+    assert re.findall(r"bed-(\d+)", screen)[:4] == ["900", "700", "500", "000"]
+    assert "and 984 more" in screen
+    assert len(screen.splitlines()) < 24
+
+
+def test_the_demo_draws_in_a_terminal_and_gives_the_cursor_back():
+    pty = pytest.importorskip("pty")
+    reader, writer = pty.openpty()
+    terminal = {"TERM": "xterm", "PYTHONUTF8": 1}
+    with start_beatwire(
+        "demo", "--speed", "max", stdout=writer, stderr=subprocess.STDOUT, env=terminal
+    ) as process:
+        os.close(writer)
+        output = b""
+        with contextlib.suppress(OSError):  # how Linux reports the end of a terminal
+            while piece := os.read(reader, 65536):
+                output += piece
+    os.close(reader)
+    text = output.decode()
+    assert process.returncode == 0
+    assert re.search("♥ \\d+ bpm.*[\u2801-\u28ff].*\x1b\\[\\?25h.*Summary of", text, re.DOTALL)
+
+
+def test_the_demo_prints_plain_ascii_into_a_pipe():
+    result = run_beatwire("demo", "--device", "zoë", env={"PYTHONIOENCODING": "ascii"})
+    assert result.returncode == 0
+    assert "\x1b" not in result.stdout
+    assert len(re.findall(r"zo\\xeb +[\d-]+ bpm", result.stdout)) >= 29
+    assert r"Summary of zo\xeb (5:00)" in result.stdout
+
+
+def test_a_one_sample_spike_is_drawn_and_a_gap_is_not():
+    samples = np.zeros(161, np.float32)
+    samples[25], samples[80:121] = 1, np.nan
+    top, bottom = draw_trace(samples, np.arange(0, 161, 10), rows=2)
+    assert top == " ⡇      "
+    assert bottom == "⣀⣇⣀⣀  ⣀⣀"
+
+
+@given(st.lists(st.tuples(st.integers(0, 60), st.integers(0, 60)), max_size=20))
+def test_a_tape_holds_the_last_chunk_and_what_came_just_before(steps):
+    tape, whole = Tape(keep=20), np.full(20, np.nan)
+    for gap, length in steps:
+        position = len(whole) - 20 + gap
+        chunk = np.arange(position, position + length, dtype=float)
+        whole = np.concatenate([whole, np.full(gap, np.nan), chunk])
+        tape.write(position, chunk)
+        np.testing.assert_array_equal(
+            tape.read(position - 20, position + length + 5), [*whole[position:], *[np.nan] * 5]
+        )

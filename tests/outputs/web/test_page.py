@@ -1,0 +1,228 @@
+# ruff: noqa: F811
+import re
+import signal
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from beatwire.stream.source import End
+from tests.browser import chromium, page  # noqa: F401
+from tests.helpers import start_beatwire
+from tests.scripted import FS, Station
+
+# How many rows of a canvas's pixels have something drawn on them.
+INK_HEIGHT = """(canvas) => {
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    const rows = new Set();
+    for (let pixel = 0; pixel < data.length / 4; pixel++) {
+        if (data[4 * pixel + 3]) rows.add(Math.floor(pixel / canvas.width));
+    }
+    return rows.size;
+}"""
+
+
+@pytest.fixture
+def station():
+    station = Station()
+    station.beats("ann", "NNNNNNNNVNN", heart_rate=72.0)
+    yield station
+    station.stop()
+
+
+@pytest.fixture
+def bedside(page, station):
+    station.keep_alive()
+    page.goto(station.url)
+    expect(page.locator("#rate")).to_have_text("72")
+    return page
+
+
+def ink_height(canvas):
+    return canvas.evaluate(INK_HEIGHT)
+
+
+def test_the_demo_scrolls_on_the_page_and_ends_plainly(page):
+    with start_beatwire("demo", "--web", "--web-port", 0, "--speed", 2) as process:
+        try:
+            page.goto(next(found[0] for line in process.stderr if (found := re.search(r"http://\S+", line))))
+            expect(page.locator("#rate")).to_have_text(re.compile(r"^\d{2,3}$"))
+            expect(page.locator("#trace .mark[data-label=V]").first).to_be_attached()
+            expect(page.locator("#beat .usual")).to_be_visible()
+            assert ink_height(page.locator("#trace canvas")) > 80
+            page.wait_for_function(
+                """() => {
+                    const mark = document.querySelector("#trace .mark:last-child");
+                    if (mark !== window.mark) Object.assign(window, { mark, places: new Set() });
+                    return places.add(mark?.style.transform).size > 3;
+                }"""
+            )
+        finally:
+            process.send_signal(signal.SIGINT)
+        assert "Summary of" in process.communicate()[0]
+    assert process.returncode == 0
+    expect(page.locator("#stale")).to_contain_text("This is not live")
+    expect(page.locator("#rate")).to_have_text("--")
+
+
+def test_selecting_a_beat_explains_its_label(bedside):
+    expect(bedside.locator("#counts")).to_have_text("N10S0V1F0Q0")
+    expect(bedside.locator("#quality")).to_have_text("90%")
+    expect(bedside.locator("#trend-span")).to_contain_text("72 to 72 bpm")
+    panel = bedside.locator("#beat")
+    bedside.locator("#trace .mark[data-label=N]").last.click()
+    expect(panel.locator(".why")).to_have_text("About on time, not widened, like the usual beat.")
+    bedside.locator("#trace .mark[data-label=V]").press("Enter")
+    expect(panel.locator(".class")).to_have_text("V · Ventricular")
+    expect(panel.locator(".why")).to_have_text("Early, wider than usual, unlike the usual beat.")
+    expect(panel.locator("dd")).to_have_text(
+        ["90 ms at half height (usual 30)", "RR 600 ms, 40% early", "correlation 0.25", "80%"]
+    )
+    assert ink_height(panel.locator("canvas")) > 100
+
+
+def test_the_playhead_turns_lumps_into_even_motion(bedside):
+    steps = bedside.evaluate(
+        """async () => {
+            const playhead = new (await import("./signal.js")).Playhead();
+            const times = [];
+            for (let frame = 0; frame < 1800; frame++) {
+                const jitter = 3 * (Math.floor(frame / 60) % 3);
+                if (frame % 60 === jitter) playhead.arrive(Math.floor(frame / 60) + 1, frame / 60);
+                times.push(playhead.advance(frame / 60, 1 / 60));
+            }
+            return times.slice(600).map((time, index) => 60 * (time - times[599 + index]));
+        }"""
+    )
+    assert 0.8 < min(steps) <= max(steps) < 1.2
+
+
+def test_a_still_heart_is_drawn_flat_despite_noise_and_hum(bedside, station):
+    seconds = np.arange(30 * FS) / FS
+    noise = np.random.default_rng(0).normal(0, 0.005, len(seconds))
+    station.send("ann", noise + 0.5 * np.sin(2 * np.pi * 50 * seconds))
+    expect(bedside.locator("#trace .mark")).to_have_count(0)
+    bedside.get_by_role("button", name="Freeze").click()
+    assert 0 < ink_height(bedside.locator("#trace canvas")) < 25
+
+
+def test_an_alert_sounds_until_acknowledged_and_opens_its_strip(bedside, station):
+    bedside.evaluate(
+        """() => {
+            const { start } = OscillatorNode.prototype;
+            window.tones = [];
+            OscillatorNode.prototype.start = function (when) {
+                tones.push(this.frequency.value);
+                start.call(this, when);
+            };
+        }"""
+    )
+    bedside.get_by_role("button", name="Freeze").click()
+    station.beats("ann", "VVVVV")
+    station.alert("ann", "ventricular_tachycardia", "critical", lead_s=4.5)
+    active = bedside.locator("#active")
+    expect(active).to_have_text("!!! Ventricular tachycardia since 0:11")
+    expect(bedside.locator("#freeze")).to_have_attribute("aria-pressed", "false")
+    assert bedside.evaluate("tones") == []
+    bedside.get_by_role("button", name="Sound off").click()
+    bedside.wait_for_function("() => tones.filter((hertz) => hertz === 880).length >= 5")
+
+    station.alert("ann", "ventricular_tachycardia", "critical", "end")
+    station.beats("ann", "N" * 60)
+    expect(active).to_contain_text("at 0:11, ended")
+    bedside.get_by_role("button", name="Acknowledge").click()
+    expect(active).to_have_text("No active alert")
+    assert station.call(station.page.describe_alarms)["alarm"] is None
+
+    bedside.locator("#episodes button").click()
+    expect(bedside.locator("#strip .mark")).to_have_text(list("NVNNVVVVVNNNN"))
+    expect(bedside.locator("#review-beat .class")).to_have_text("V · Ventricular")
+    assert ink_height(bedside.locator("#strip canvas")) > 100
+
+
+def test_an_acknowledged_alert_stays_while_it_lasts_and_a_new_one_calls_again(bedside, station):
+    station.alert("ann", "bigeminy", "warning")
+    bedside.get_by_role("button", name="Acknowledge").click()
+    expect(bedside.locator("#acknowledge")).to_be_hidden()
+    station.alert("ann", "couplet", "info")
+    bedside.reload()
+    expect(bedside.locator("#active .badge")).to_have_text(
+        ["!! Bigeminy since 0:09 · ✓ acknowledged", "! Couplet since 0:09"]
+    )
+    expect(bedside.locator("#active .calling")).to_have_text(["! Couplet since 0:09"])
+
+
+def test_the_page_says_when_it_is_stale_and_reconnects(bedside, station):
+    stale, rate = bedside.locator("#stale"), bedside.locator("#rate")
+    station.alert("ann", "pause", "warning")
+    station.beats("ann", "N" * 10, heart_rate=72.0)
+    expect(bedside.locator("#episodes button")).to_have_count(1)
+    with station.hung():
+        expect(stale).to_contain_text("No connection")
+        expect(rate).to_have_text("--")
+    expect(rate).to_have_text("72")
+    expect(stale).to_be_hidden()
+
+    station.call(station.script.hub.handle, End("ann"))
+    station.stop()
+    expect(stale).to_contain_text("This is not live")
+    bedside.locator("#episodes button").click()
+    expect(bedside.locator("#strip .mark").first).to_be_visible()
+
+    restarted = Station(urlsplit(station.url).port)
+    try:
+        restarted.beats("ann", "NN", heart_rate=99.0)
+        restarted.keep_alive()
+        expect(rate).to_have_text("99")
+        expect(bedside.locator("#counts")).to_have_text("N2S0V0F0Q0")
+        expect(stale).to_be_hidden()
+    finally:
+        restarted.stop()
+
+
+def test_a_silent_device_shows_no_heart_rate(page, station):
+    page.goto(station.url)
+    expect(page.locator("#stale")).to_contain_text("No data from this device")
+    expect(page.locator("#rate")).to_have_text("--")
+    expect(page.locator("#active")).to_have_text("Not monitoring")
+
+
+def test_the_overview_on_a_phone_keeps_names_as_text(page, station):
+    awkward = "<img src=x> & #?/" + "é" * 80
+    station.beats(awkward, "NNVN", heart_rate=180.0)
+    station.alert(awkward, "supraventricular_tachycardia", "critical")
+    station.keep_alive()
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(station.url)
+    overflow = "document.documentElement.scrollWidth - innerWidth"
+    expect(page.locator(".tile b")).to_have_text([awkward, "ann"])
+    assert page.evaluate(overflow) <= 0
+    page.locator(".tile").first.click()
+    expect(page.locator("#name")).to_have_text(awkward)
+    for part in ("#active", "#rate", "#trace", "#sound"):
+        expect(page.locator(part)).to_be_in_viewport(ratio=0.99)
+    assert page.evaluate(overflow) <= 0
+    page.get_by_role("link", name="2 devices, 1 alerting").click()
+    expect(page.locator(".tile .rate")).to_have_text(["180", "72"])
+    page.get_by_role("searchbox").fill("AN")
+    expect(page.locator(".tile b")).to_have_text(["ann"])
+
+
+def test_a_token_is_typed_or_comes_with_the_link(page):
+    station = Station(token="correct-horse-battery")
+    try:
+        station.beats("ann", "N")
+        page.goto(f"{station.url}#token=not-the-right-one")
+        expect(page.locator("#refusal")).to_have_text("That token was refused.")
+        assert page.url == station.url
+        expect(page.locator("#bedside")).to_be_hidden()
+        page.get_by_label("This page needs its token.").fill("correct-horse-battery")
+        page.keyboard.press("Enter")
+        expect(page.locator("#name")).to_have_text("ann")
+        page.evaluate("sessionStorage.clear()")
+        expect(page.locator("#unlock")).to_be_visible()
+        page.goto(f"{station.url}#token=correct-horse-battery")
+        expect(page.locator("#bedside")).to_be_visible()
+    finally:
+        station.stop()

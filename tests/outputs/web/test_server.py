@@ -1,0 +1,240 @@
+import asyncio
+import http.client
+import json
+import logging
+import socket
+from urllib.parse import urlencode, urlsplit
+
+import numpy as np
+import pytest
+
+from beatwire import BeatwireError
+from beatwire.cli.web_options import WebOptions
+from beatwire.outputs.base import Stream
+from beatwire.outputs.web import episodes, server
+from beatwire.outputs.web.access import choose_token
+from beatwire.outputs.web.bed import Cursor
+from beatwire.outputs.web.server import LivePage
+from beatwire.outputs.web.ward import Ward
+from beatwire.stream.events import Alert
+from beatwire.stream.source import End, Gap
+from tests.scripted import FS, Script, ScriptedMonitor, Station, pulse
+
+TOKEN = "correct-horse-battery"
+
+
+@pytest.fixture
+def station(request):
+    station = Station(token=getattr(request, "param", None))
+    station.beats("ann", "NNVN")
+    yield station
+    station.stop()
+
+
+@pytest.fixture
+def ward():
+    return Ward()
+
+
+@pytest.fixture
+def script(ward):
+    return Script(ward)
+
+
+def fetch(station, path, method="GET", **headers):
+    connection = http.client.HTTPConnection(urlsplit(station.url).netloc, timeout=60)
+    connection.request(method, path, headers=headers)
+    response = connection.getresponse()
+    body = response.read()
+    connection.close()
+    return response.status, body
+
+
+def strip_of(bed, index):
+    return json.loads(bed.find_strip(bed.episodes[index].id))
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({}, 200),
+        ({"Host": "LOCALHOST:1", "Origin": "http://localhost:1"}, 200),
+        ({"Host": "[::1]:8360"}, 200),
+        ({"Host": "other.example"}, 403),
+        ({"Host": "other.example", "Origin": "http://other.example"}, 403),
+        ({"Host": "localhost.other.example"}, 403),
+        ({"Host": "127.0.0.1.other.example"}, 403),
+        ({"Origin": "http://other.example"}, 403),
+        ({"Origin": "http://127.0.0.1:1"}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Origin": "http://["}, 403),
+    ],
+)
+def test_host_and_origin_are_checked(station, headers, status):
+    assert fetch(station, "/", **headers)[0] == status
+    assert fetch(station, "/api/acknowledge", "POST", **headers)[0] == status
+
+
+@pytest.mark.parametrize("station", [TOKEN], indirect=True)
+def test_a_token_guards_all_data(station):
+    for method, path in [("GET", "/api/state"), ("GET", "/api/strip"), ("POST", "/api/acknowledge")]:
+        for headers in [{}, {"Authorization": f"Bearer {TOKEN}x"}, {"Authorization": "Bearer é"}]:
+            assert fetch(station, path, method, **headers)[0] == 401
+    proof = {"Authorization": f"Bearer {TOKEN}", "Host": "monitor.example"}
+    assert fetch(station, "/api/state", **proof)[0] == 200
+    assert fetch(station, "/api/state", **proof, Origin="http://other.example")[0] == 403
+
+
+def test_only_loopback_goes_without_a_token():
+    assert {choose_token(address, None) for address in ("127.0.0.1", "::1", "localhost")} == {None}
+    tokens = {
+        choose_token(address, None) for address in ("0.0.0.0", "::", "192.0.2.1", "monitor.example", "")
+    }
+    assert len(tokens) == 5
+    assert min(map(len, tokens)) >= 20
+    for weak in ("", "short", "long but with spaces", "é" * 20):
+        with pytest.raises(BeatwireError, match="--web-token"):
+            choose_token("0.0.0.0", weak)
+
+
+def test_a_chosen_token_is_not_logged(caplog):
+    with caplog.at_level(logging.INFO):
+        Station(token=TOKEN).stop()
+    assert "live page at http://127.0.0.1:" in caplog.text
+    assert TOKEN not in caplog.text
+
+
+def test_a_port_or_address_asks_for_the_page_and_a_token_does_not():
+    assert WebOptions(web_token=TOKEN).outputs() == []
+    assert len(WebOptions(web_port=0).outputs()) == len(WebOptions(web_address="::1").outputs()) == 1
+
+
+def test_a_busy_port_is_an_error_only_when_it_was_asked_for(station, monkeypatch):
+    busy = urlsplit(station.url).port
+    with pytest.raises(BeatwireError, match=r"already in use.*--web-port"):
+        asyncio.run(LivePage("127.0.0.1", busy, None).open())
+    monkeypatch.setattr(server, "USUAL_PORT", busy)
+    second = Station(port=None)
+    assert urlsplit(second.url).port != busy
+    assert fetch(second, "/")[0] == 200
+    second.stop()
+
+
+def test_bad_requests_are_refused(station):
+    id = station.page.beds["ann"].id
+    assert fetch(station, "/..%2Fserver.py")[0] == 404
+    assert fetch(station, "/api/strip?device=ann&alert=none")[0] == 404
+    assert fetch(station, "/api/acknowledge?device=nobody", "POST")[0] == 404
+    assert fetch(station, f"/api/state?id={id}&sample=many")[0] == 400
+    huge = urlencode(dict.fromkeys(Cursor._fields, 10**30))
+    assert json.loads(fetch(station, f"/api/state?id={id}&{huge}")[1])["bed"]["samples"] == []
+
+
+def test_each_answer_holds_just_what_is_new(station):
+    first = json.loads(fetch(station, "/api/state")[1])["bed"]
+    station.beats("ann", "S", heart_rate=75.0)
+    second = json.loads(fetch(station, f"/api/state?{urlencode({'id': first['id'], **first['cursor']})}")[1])[
+        "bed"
+    ]
+    assert [beat["label"] for beat in first["beats"]] == list("NNVN")
+    assert [beat["label"] for beat in second["beats"]] == ["S"]
+    assert second["start"] == len(first["samples"]) == 4 * FS
+    np.testing.assert_allclose(second["samples"], pulse(0.05), atol=1e-6)
+    assert first["trend"]["rates"] + second["trend"]["rates"] == [None, 60, 60, 60, 60, 75]
+    assert "episodes" not in second
+
+
+def test_a_browser_that_never_reads_holds_nothing_up(station):
+    station.beats("ann", "N" * 30)
+    address = urlsplit(station.url)
+    with socket.socket() as stuck:
+        stuck.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+        stuck.connect((address.hostname, address.port))
+        stuck.sendall(b"GET /api/state HTTP/1.1\r\nHost: localhost\r\n\r\n" * 200)
+        assert stuck.recv(12) == b"HTTP/1.1 200"
+        station.beats("ann", "N" * 3600)
+        bed = json.loads(fetch(station, "/api/state")[1])["bed"]
+        station.stop()
+    assert bed["counts"]["N"] == 3633
+    assert (len(bed["samples"]), len(bed["beats"]), len(bed["trend"]["rates"])) == (30 * FS, 30, 3600)
+
+
+@pytest.mark.parametrize("chunk_s", [0.1, 7, 200])
+def test_a_strip_is_the_same_however_the_signal_was_chunked(ward, script, chunk_s):
+    signal, step = np.arange(200.0 * FS), round(chunk_s * FS)
+    alert = Alert("pause", "start", "warning", 50.0, 47.0)
+    for start in range(0, len(signal), step):
+        script.send("ann", signal[start : start + step], [alert] * (start <= 50 * FS < start + step))
+    script.beats("ann", "N" * 60)
+    strip = strip_of(ward.beds["ann"], 0)
+    assert strip["complete"]
+    assert strip["samples"] == list(range(43 * FS, 54 * FS))
+
+
+def test_a_strip_keeps_the_signal_before_a_long_gap(ward, script):
+    script.beats("ann", "N" * 10)
+    script.alert("ann", "lead_off", "warning")
+    assert not strip_of(ward.beds["ann"], 0)["complete"]
+    script.hub.handle(Gap("ann", FS, 10**9, lead_off=True))
+    script.beats("ann", "NN")
+    strip = strip_of(ward.beds["ann"], 0)
+    assert [sample is None for sample in strip["samples"]] == [False] * 6 * FS + [True] * 4 * FS
+    assert len(strip["beats"]) == 6
+
+
+def test_minor_alerts_cannot_push_out_a_critical_one(ward, script, monkeypatch):
+    monkeypatch.setattr(episodes, "SHELF_BYTES", 100_000)
+    for kind, severity in [("ventricular_tachycardia", "critical")] + [("couplet", "info")] * 80:
+        script.alert("ann", kind, severity)
+        script.alert("ann", kind, severity, "end")
+        script.beats("ann", "VV")
+    bed = ward.beds["ann"]
+    assert len(bed.episodes) == 51
+    assert strip_of(bed, 0)["complete"]
+    assert bed.find_strip(bed.episodes[1].id) is None
+
+
+def test_the_overview_puts_the_most_urgent_first(ward, script):
+    for number in range(1000):
+        script.beats(f"well-{number}", "N")
+    script.alert("x-info", "couplet", "info")
+    script.alert("x-technical", "poor_signal", "warning")
+    script.alert("x-warning", "pause", "warning")
+    script.alert("y-over", "asystole", "critical")
+    script.alert("y-over", "asystole", "critical", "end")
+    script.alert("z-critical", "asystole", "critical")
+    script.beats("y-gone", "N")
+    script.hub.handle(End("y-gone"))
+    for device in list(script.hub.streams):  # however long the above took, none has gone silent
+        script.send(device)
+    overview = ward.describe_overview("")
+    names = [tile["name"] for tile in overview["tiles"]]
+    assert names[:7] == ["z-critical", "y-over", "x-warning", "x-technical", "y-gone", "x-info", "well-0"]
+    assert (overview["found"], len(names)) == (1006, 48)
+    assert [tile["name"] for tile in ward.describe_overview("WELL-999")["tiles"]] == ["well-999"]
+
+
+def test_a_returning_device_keeps_its_alerts_and_departed_ones_are_bounded(ward, script):
+    script.alert("ann", "asystole", "critical")
+    script.alert("ann", "asystole", "critical", "end")  # as a monitor does when its stream ends
+    script.hub.handle(End("ann"))
+    script.beats("ann", "N")
+    for number in range(150):
+        script.beats(f"visitor-{number}", "N")
+        script.hub.handle(End(f"visitor-{number}"))
+    [alert] = ward.beds["ann"].describe_tile()["alerts"]
+    assert (alert["title"], alert["interrupted"]) == ("Asystole", True)
+    assert len(ward.beds) == 101
+
+
+def test_a_restored_stream_shows_its_active_alerts(ward, script):
+    active = {"asystole": Alert("asystole", "start", "critical", 104.0, 100.0)}
+    script.hub.adopt(Stream("ann", FS, ScriptedMonitor(FS), None, 500 * FS, active))
+    script.beats("ann", "NN")
+    assert ward.describe_alarms() == {"devices": 1, "alerting": 1, "alarm": "critical"}
+
+
+def test_infinities_and_names_that_are_not_text_still_make_json(station):
+    station.send("caf\udce9", [1.0, np.inf, np.nan, 1e300])
+    bed = json.loads(fetch(station, "/api/state?" + urlencode({"device": "caf\\udce9"}))[1])["bed"]
+    assert bed["samples"] == [1, None, None, None]
