@@ -1,4 +1,4 @@
-"""Drives outputs through the real hub with events chosen by the test, and serves the page from a thread."""
+"""Drives outputs through the real router with scripted events, and serves the page from a thread."""
 
 import asyncio
 import contextlib
@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from beatwire.outputs.web.server import LivePage
-from beatwire.runtime.hub import Hub
+from beatwire.runtime.router import Router
 from beatwire.stream.events import Alert, Beat, Vitals
 from beatwire.stream.source import Chunk
 
@@ -36,16 +36,16 @@ class ScriptedMonitor:
 
 class Script:
     def __init__(self, output):
-        self.hub = Hub(ScriptedMonitor, [output], live=False)
+        self.router = Router(ScriptedMonitor, [output], live=False)
 
     def send(self, device, samples=(), events=()):
-        if device not in self.hub.streams:
-            self.hub.handle(Chunk(device, FS, np.empty(0)))
-        self.hub.streams[device].monitor.due = list(events)
-        self.hub.handle(Chunk(device, FS, np.array(samples, float)))
+        if device not in self.router.streams:
+            self.router.handle(Chunk(device, FS, np.empty(0)))
+        self.router.streams[device].monitor.due = list(events)
+        self.router.handle(Chunk(device, FS, np.array(samples, float)))
 
     def now(self, device):
-        return self.hub.streams[device].position / FS if device in self.hub.streams else 0.0
+        return self.router.streams[device].position / FS if device in self.router.streams else 0.0
 
     def beats(self, device, labels, heart_rate=60.0):
         """One second for each label."""
@@ -90,7 +90,7 @@ class Station:
         """Every device goes on being heard from, though its time stands still."""
 
         def touch():
-            for device in self.script.hub.streams:
+            for device in self.script.router.streams:
                 self.script.send(device)
             self.loop.call_later(0.2, touch)
 

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from beatwire.errors import BeatwireError
-from beatwire.runtime.hub import run_until_stopped
+from beatwire.runtime.router import run_until_stopped
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ def broker(
 
 
 async def _serve(port: int) -> None:
-    from beatwire.mqtt.embedded import EmbeddedBroker
+    from beatwire.mqtt.embedded_broker import EmbeddedBroker
 
     for name in ("amqtt", "transitions", "asyncio"):  # they log a traceback for any client that vanishes
         logging.getLogger(name).setLevel(logging.CRITICAL)

@@ -1,6 +1,7 @@
 """`beatwire fleet`."""
 
 import contextlib
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +11,7 @@ from beatwire.cli.analysis_options import AnalysisOptions
 from beatwire.cli.listen import IntakeOptions, name_monitor
 from beatwire.cli.mqtt_options import BrokerUrl, PublishOptions
 from beatwire.errors import BeatwireError
-from beatwire.runtime.hub import run_until_stopped
+from beatwire.runtime.router import run_until_stopped
 
 if TYPE_CHECKING:
     from beatwire.fleet.shares import Shares
@@ -46,9 +47,11 @@ def fleet(
         parse_address(publishing.metrics)
     intake = reading.intake(url, publishing.login)
     target = publishing.login.broker(publishing.publish or url)
-    job = Job(name_monitor("fleet", intake), intake, analysis, target, publishing.home_assistant, checkpoint)
+    job = Job(
+        name_monitor("fleet", intake), intake, asdict(analysis), target, publishing.home_assistant, checkpoint
+    )
     shares = Shares(workers)
-    shares.deal(known_topics(intake.filters, workers, devices))
+    shares.assign(known_topics(intake.filters, workers, devices))
     analysis.monitor_factory()  # checks the options, and compiles once for all the local workers
     with ray_cluster(address, workers):
         run_until_stopped(_run(job, shares, publishing))

@@ -10,7 +10,7 @@ from beatwire.cli.analysis_options import AnalysisOptions
 from beatwire.cli.mqtt_options import PublishOptions
 from beatwire.cli.web_options import WebOptions
 from beatwire.outputs.base import Output
-from beatwire.runtime.hub import Hub, run_until_stopped
+from beatwire.runtime.router import Router, run_until_stopped
 from beatwire.stream.source import Source
 
 
@@ -54,4 +54,4 @@ def build_outputs(options: SessionOptions) -> list[Output]:
 def run_session(source: Source, options: SessionOptions, *, live: bool) -> None:
     """Monitor `source` until it ends or the user stops it. Live sources get UTC timestamps."""
     outputs = build_outputs(options)
-    run_until_stopped(Hub(options.analysis.monitor_factory(), outputs, live=live).run(source))
+    run_until_stopped(Router(options.analysis.monitor_factory(), outputs, live=live).run(source))

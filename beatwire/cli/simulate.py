@@ -18,7 +18,7 @@ from beatwire.devices.files import Recording, open_demo, open_recording
 from beatwire.devices.replay import parse_speed
 from beatwire.devices.serial.boards import BOARDS, Board, find_boards
 from beatwire.errors import BeatwireError
-from beatwire.runtime.hub import run_until_stopped
+from beatwire.runtime.router import run_until_stopped
 from beatwire.stream.source import check_rate
 
 log = logging.getLogger(__name__)

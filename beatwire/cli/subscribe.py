@@ -8,7 +8,7 @@ import typer
 from beatwire.cli.mqtt_options import BrokerUrl, LoginOptions
 from beatwire.health import Health
 from beatwire.mqtt.topics import MONITORS, match_filter, topic_level
-from beatwire.runtime.hub import run_until_stopped
+from beatwire.runtime.router import run_until_stopped
 
 if TYPE_CHECKING:
     from beatwire.mqtt.address import Broker

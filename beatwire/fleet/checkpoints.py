@@ -10,7 +10,7 @@ import time
 
 from beatwire.devices.mqtt.listener import Listener
 from beatwire.outputs.base import Output, Stream
-from beatwire.runtime.hub import Hub
+from beatwire.runtime.router import Router
 from beatwire.stream.events import Alert, Event
 from beatwire.stream.source import MIN_RATE
 from beatwire.stream.weights import Weights
@@ -38,7 +38,7 @@ class Checkpointer(Output):
     def end(self, stream: Stream) -> None:
         self._urgent.add(stream.device)
 
-    async def collect(self, hub: Hub, listener: Listener) -> Checkpoints:
+    async def collect(self, router: Router, listener: Listener) -> Checkpoints:
         due, self._urgent = self._urgent, set()
         rested = time.monotonic()
         for device, copied in self._copied.items():
@@ -49,7 +49,7 @@ class Checkpointer(Output):
         for device in due:
             self._copied.pop(device, None)
             found[device] = None
-            if stream := hub.streams.get(device):
+            if stream := router.streams.get(device):
                 self._copied[device] = time.monotonic()
                 found[device] = _save(stream, listener)
             if time.monotonic() - rested > TURN_S:
@@ -66,12 +66,12 @@ class _Saver(pickle.Pickler):
 
 
 class _Loader(pickle.Unpickler):
-    def __init__(self, checkpoint: bytes, hub: Hub) -> None:
+    def __init__(self, checkpoint: bytes, router: Router) -> None:
         super().__init__(io.BytesIO(checkpoint))
-        self._hub = hub
+        self._router = router
 
     def persistent_load(self, pid: object) -> Weights | None:
-        return self._hub.make_monitor(MIN_RATE)._own_weights
+        return self._router.make_monitor(MIN_RATE)._own_weights
 
 
 def _save(stream: Stream, listener: Listener) -> bytes:
@@ -80,9 +80,9 @@ def _save(stream: Stream, listener: Listener) -> bytes:
     return saved.getvalue()
 
 
-def restore(checkpoint: bytes, hub: Hub, listener: Listener) -> None:
+def restore(checkpoint: bytes, router: Router, listener: Listener) -> None:
     """Whatever came after the checkpoint becomes a gap, when the device's next message arrives."""
-    stream, topic, bookmark, taken = _Loader(checkpoint, hub).load()
+    stream, topic, bookmark, taken = _Loader(checkpoint, router).load()
     silent_for = bookmark.silent_for + max(0.0, time.time() - taken)
     listener.resume(stream.device, stream.fs, topic, bookmark._replace(silent_for=silent_for))
-    hub.adopt(stream)
+    router.adopt(stream)

@@ -7,20 +7,12 @@ import secrets
 import socket
 from collections.abc import Iterator
 from typing import Any
-from unittest import mock
 
 from beatwire.errors import BeatwireError
+from beatwire.fleet.ray_internals import LOCAL_SETTINGS, without_api_server
 
 OBJECT_STORE_BYTES = 1 << 30  # only checkpoints pass through it
 QUIET: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
-
-# Ray reads these when it is imported.
-LOCAL_SETTINGS = {
-    # Despite its name, this keeps a node on loopback on every system. Without it Ray looks for its own
-    # address by way of a public DNS server, and listens on every interface.
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-    "RAY_AUTH_MODE": "token",  # whoever can reach Ray can run code in it, other users of this machine too
-}
 
 
 @contextlib.contextmanager
@@ -39,7 +31,7 @@ def ray_cluster(address: str | None, workers: int) -> Iterator[None]:
             if address is None:
                 _start_local(ray, workers)
             else:
-                _knock(address)
+                _check_reachable(address)
                 ray.init(address=address, **QUIET)
         except Exception as error:  # Ray raises the base class too
             cause = (str(error).strip().splitlines() or [type(error).__name__])[0]
@@ -53,7 +45,7 @@ def ray_cluster(address: str | None, workers: int) -> Iterator[None]:
         ray.shutdown()
 
 
-def _knock(address: str) -> None:
+def _check_reachable(address: str) -> None:
     """Ray would go on dialling a wrong address for minutes."""
     host, _, port = address.rpartition(":")
     if port.isdigit() and "://" not in host:
@@ -61,9 +53,7 @@ def _knock(address: str) -> None:
 
 
 def _start_local(ray: Any, workers: int) -> None:
-    # With the dashboard and usage reporting both off, Ray still starts its API server, which asks three
-    # clouds' metadata services where it is running. No setting stops that, and nothing here needs the server.
-    with mock.patch("ray._private.services.start_api_server", return_value=("", None)):
+    with without_api_server():
         ray.init(
             address="local",
             num_cpus=workers,

@@ -10,7 +10,8 @@ import ray
 from ray.exceptions import ActorDiedError, RayActorError, RayError
 
 from beatwire.errors import BeatwireError
-from beatwire.fleet.shares import Scout, Shares
+from beatwire.fleet.ray_internals import failed_in_constructor
+from beatwire.fleet.shares import Shares, TopicFinder
 from beatwire.fleet.worker import Job, Report, Worker
 from beatwire.health import Health
 
@@ -21,8 +22,8 @@ SLOW_START_S = 30.0
 STOP_S = 20.0
 
 
-class Seat:
-    """One worker's place. Ray chooses its machine, and starts it again when it dies."""
+class Supervisor:
+    """Keeps one worker going. Ray chooses its machine, and starts it again when it dies."""
 
     def __init__(self, job: Job, number: int, topics: list[str], health: Health) -> None:
         self.name = f"worker {number}"
@@ -35,13 +36,13 @@ class Seat:
         self._actor = actor_class.remote(job, number, identifier)
         health.connected[self.name] = False
 
-    async def attend(self) -> None:
+    async def supervise(self) -> None:
         while True:
             try:
                 await self._start()
                 await self._follow()
             except ActorDiedError as error:
-                if "creation task" in str(error):  # Ray does not restart after this
+                if failed_in_constructor(error):
                     raise BeatwireError(
                         f"{self.name} could not start ({str(error).splitlines()[-1]}); "
                         "install the same beatwire on every node"
@@ -102,22 +103,24 @@ class Seat:
 
 async def run_fleet(job: Job, shares: Shares, health: Health) -> None:
     """Until cancelled. If `shares` is empty, devices are looked for."""
-    seats = [Seat(job, number + 1, topics, health) for number, topics in enumerate(shares.topics)]
-    work = [_add_up(seats, health), *(seat.attend() for seat in seats)]
+    supervisors = [Supervisor(job, number + 1, topics, health) for number, topics in enumerate(shares.topics)]
+    work = [_add_up(supervisors, health), *(supervisor.supervise() for supervisor in supervisors)]
     if not shares:
-        work.append(Scout(job.intake, shares, health).run())
+        work.append(TopicFinder(job.intake, shares, health).run())
     tasks = [asyncio.create_task(each) for each in work]
     try:
         await asyncio.gather(*tasks)
     finally:
         for task in tasks:
             task.cancel()
-        await asyncio.gather(*tasks, *(seat.stop() for seat in seats), return_exceptions=True)
+        await asyncio.gather(
+            *tasks, *(supervisor.stop() for supervisor in supervisors), return_exceptions=True
+        )
 
 
-async def _add_up(seats: list[Seat], health: Health) -> None:
+async def _add_up(supervisors: list[Supervisor], health: Health) -> None:
     while True:
-        latest = [seat.last for seat in seats]
+        latest = [supervisor.last for supervisor in supervisors]
         health.devices = sum(each.devices for each in latest)
         health.queued = sum(each.queued for each in latest)
         health.lag = max(each.lag for each in latest)

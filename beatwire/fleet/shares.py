@@ -28,7 +28,7 @@ class Shares:
     def __contains__(self, topic: str) -> bool:
         return topic in self._dealt
 
-    def deal(self, topics: Iterable[str]) -> None:
+    def assign(self, topics: Iterable[str]) -> None:
         for topic in topics:
             if topic not in self._dealt:
                 self.topics[len(self._dealt) % len(self.topics)].append(topic)
@@ -50,7 +50,7 @@ def known_topics(filters: list[str], workers: int, devices: Path | None) -> list
     return [check_filter(filters[0].replace("+", topic_level(name))) for name in names]
 
 
-class Scout:
+class TopicFinder:
     """MQTT cannot list topics, so this looks at the traffic now and then, and reads the topics alone."""
 
     def __init__(self, intake: Intake, shares: Shares, health: Health) -> None:
@@ -87,6 +87,6 @@ class Scout:
             )
             return
         try:
-            self._shares.deal([check_filter(topic)])
+            self._shares.assign([check_filter(topic)])
         except BeatwireError:
             self._health.report("refused", "bad_name", f"{topic[:200]}: this topic cannot be subscribed to")

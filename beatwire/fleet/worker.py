@@ -9,9 +9,8 @@ import queue
 import socket
 from dataclasses import dataclass
 from logging.handlers import QueueHandler
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from beatwire.cli.analysis_options import AnalysisOptions
 from beatwire.devices.mqtt.listener import Intake, Listener
 from beatwire.errors import BeatwireError
 from beatwire.fleet.checkpoints import Checkpointer, Checkpoints, restore
@@ -19,7 +18,7 @@ from beatwire.health import Health
 from beatwire.mqtt.address import Broker
 from beatwire.outputs.meter import Meter
 from beatwire.outputs.mqtt.publisher import Publisher
-from beatwire.runtime.hub import Hub
+from beatwire.runtime.router import Router
 from beatwire.stream.source import Source
 
 REPORT_S = 0.2
@@ -31,7 +30,7 @@ class Job:
 
     name: str
     intake: Intake
-    analysis: AnalysisOptions
+    monitor_options: dict[str, Any]  # the keyword arguments of `Monitor`
     publish: Broker
     home_assistant: bool
     checkpoint_s: float
@@ -75,7 +74,7 @@ class Worker:
             self._listener.receiver.add(topics)
         await asyncio.wait([self._task], timeout=REPORT_S)
         if not self._task.done():
-            return self._report(await self._checkpointer.collect(self._hub, self._listener))
+            return self._report(await self._checkpointer.collect(self._router, self._listener))
         try:
             self._task.result()
         except BeatwireError as error:
@@ -89,14 +88,16 @@ class Worker:
         return self._report({})
 
     async def _run(self, checkpoints: list[bytes]) -> None:
+        from beatwire.monitor import monitor_factory
+
         outputs = [self._publisher, Meter(self._health), self._checkpointer]
-        self._hub = Hub(self._job.analysis.monitor_factory(), outputs, live=True)
+        self._router = Router(monitor_factory(**self._job.monitor_options), outputs, live=True)
         gc.freeze()
-        await self._hub.run(self._resume_and_listen(checkpoints))
+        await self._router.run(self._resume_and_listen(checkpoints))
 
     async def _resume_and_listen(self, checkpoints: list[bytes]) -> Source:
         while checkpoints:
-            restore(checkpoints.pop(), self._hub, self._listener)
+            restore(checkpoints.pop(), self._router, self._listener)
         async with contextlib.aclosing(self._listener.items()) as items:
             async for item in items:
                 yield item

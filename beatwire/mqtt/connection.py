@@ -5,6 +5,7 @@ import contextlib
 import logging
 import random
 import secrets
+import socket
 import ssl
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, TypeVar
@@ -14,8 +15,9 @@ import aiomqtt
 from beatwire.errors import BeatwireError
 from beatwire.health import Health
 from beatwire.mqtt.address import Broker
+from beatwire.mqtt.bulk_socket import BulkSocket
 from beatwire.mqtt.packets import Arrivals
-from beatwire.mqtt.tap import Tap
+from beatwire.mqtt.paho_internals import paho_client, wrap_sockets
 
 log = logging.getLogger(__name__)
 _library_log = logging.Logger("aiomqtt", logging.CRITICAL)  # its failures are reported here, in our words
@@ -34,9 +36,9 @@ class BrokerAway(Exception):
 
 
 class Connection:
-    """Used once. aiomqtt runs the session, and a `Tap` carries the messages."""
+    """Used once. aiomqtt runs the session, and a `BulkSocket` carries the messages."""
 
-    tap: Tap
+    bulk_socket: BulkSocket
 
     def __init__(self, link: "Link") -> None:
         self._link = link
@@ -54,9 +56,8 @@ class Connection:
             tls_context=broker.tls_context(),
             logger=_library_log,
         )
-        # The only two private names used: aiomqtt's paho client, and where that makes its socket.
-        paho: Any = self._client._client
-        self._paho, self._create_socket, paho._create_socket = paho, paho._create_socket, self._create_tap
+        self._paho = paho_client(self._client)
+        wrap_sockets(self._paho, self._wrap_socket)
 
     async def open(self) -> None:
         await self._unless_lost(self._client.__aenter__())
@@ -78,13 +79,13 @@ class Connection:
     def drop(self) -> None:
         self._on_close()
         if self._paho.socket() is not None:
-            self.tap.end()
+            self.bulk_socket.end()
             self._paho.loop_read()
 
     def explain(self, error: Exception | None = None) -> Exception:
         """Why the connection failed, as the exception to raise."""
         broker = self._link.broker
-        cause = self.tap.error if hasattr(self, "tap") else error and error.__context__
+        cause = self.bulk_socket.error if hasattr(self, "bulk_socket") else error and error.__context__
         code = getattr(error, "rc", None)
         if getattr(code, "value", code) in BAD_LOGIN and isinstance(
             error, aiomqtt.exceptions.MqttConnectError
@@ -106,14 +107,13 @@ class Connection:
             )
         return BrokerAway(getattr(cause, "strerror", None) or str(cause or error or "the connection closed"))
 
-    def _create_tap(self) -> Tap:
-        raw = self._create_socket()
+    def _wrap_socket(self, raw: socket.socket) -> BulkSocket:
         if self.closed.done():  # given up on while paho's thread was still dialling
             raw.close()
             raise ConnectionAbortedError
         link = self._link
-        self.tap = Tap(raw, self._loop, link.on_arrivals, link.on_room, self._on_close)
-        return self.tap
+        self.bulk_socket = BulkSocket(raw, self._loop, link.on_arrivals, link.on_room, self._on_close)
+        return self.bulk_socket
 
     def _on_close(self) -> None:
         self._paho.on_disconnect = None  # aiomqtt would store an exception that nobody collects

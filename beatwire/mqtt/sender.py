@@ -58,7 +58,7 @@ class Sender(Link):
 
     @property
     def idle(self) -> bool:
-        unsent = self._connection is not None and self._connection.tap.unsent
+        unsent = self._connection is not None and self._connection.bulk_socket.unsent
         return not (self._plain or self._sure or self._retained or self._in_flight or unsent)
 
     def send(self, topic: bytes, payload: bytes) -> None:
@@ -119,7 +119,7 @@ class Sender(Link):
         finally:
             self._connection = None
             self._take_back()
-            if connection.tap.unsent:
+            if connection.bulk_socket.unsent:
                 self.health.report("shed", "connection_lost", "a write was cut short", self._last_write)
             self._progress.set()
 
@@ -149,7 +149,12 @@ class Sender(Link):
     def _pump(self) -> None:
         self._pump_is_due = False
         connection = self._connection
-        if connection is None or self._replace.is_set() or connection.closed.done() or connection.tap.unsent:
+        if (
+            connection is None
+            or self._replace.is_set()
+            or connection.closed.done()
+            or connection.bulk_socket.unsent
+        ):
             return
         batch = bytearray()
         waiting = len(self._plain)
@@ -163,7 +168,7 @@ class Sender(Link):
             for topic in list(itertools.islice(self._retained, IN_FLIGHT - len(self._in_flight))):
                 batch += self._launch(topic, self._retained.pop(topic), retain=True)
         if batch:
-            connection.tap.send(batch)
+            connection.bulk_socket.send(batch)
         if self._plain:
             self._pump_soon()
         self._progress.set()

@@ -7,7 +7,7 @@ from beatwire.devices.mqtt.listener import Listener
 from beatwire.fleet.checkpoints import Checkpointer, restore
 from beatwire.health import Health
 from beatwire.monitor import monitor_factory
-from beatwire.runtime.hub import Hub
+from beatwire.runtime.router import Router
 from beatwire.stream.source import Chunk, End
 from tests.helpers import ROOT
 
@@ -18,7 +18,8 @@ def test_a_restored_monitor_goes_on_as_the_original_would_and_carries_no_model(e
     first, second = (Listener(intake, Health()) for _ in range(2))
     checkpointer = Checkpointer(period_s=3600)
     original, successor = (
-        Hub(monitor_factory(model=model), [output], live=True) for output in (checkpointer, Checkpointer(1))
+        Router(monitor_factory(model=model), [output], live=True)
+        for output in (checkpointer, Checkpointer(1))
     )
 
     def collect():

@@ -114,7 +114,7 @@ def test_shares_from_filters_or_from_a_list_of_devices(tmp_path):
     names = tmp_path / "names"
     names.write_text("\ufeffann\r\n\nb/c\nann\ndee\n", encoding="utf-8")
     shares = Shares(2)
-    shares.deal(known_topics(["ward/+/ecg"], 2, names))
+    shares.assign(known_topics(["ward/+/ecg"], 2, names))
     assert shares.topics == [["ward/ann/ecg", "ward/dee/ecg"], ["ward/b%2Fc/ecg"]]
     assert known_topics(["east/+", "west/+"], 2, None) == ["east/+", "west/+"]
     assert known_topics(["ward/+"], 2, None) == []

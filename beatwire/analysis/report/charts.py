@@ -7,7 +7,7 @@ import numpy as np
 from beatwire.analysis.report import svg
 from beatwire.analysis.report.figures import Figures, Periods, Variability
 from beatwire.analysis.report.wording import timestamp
-from beatwire.outputs.watch import alert_title
+from beatwire.outputs.wording import alert_title
 from beatwire.stream.events import ALERT_KINDS
 from beatwire.stream.source import Samples
 

@@ -1,7 +1,7 @@
 """Which episodes the report shows first."""
 
 from beatwire.analysis.study import Episode
-from beatwire.outputs.watch import alert_urgency
+from beatwire.outputs.wording import alert_urgency
 
 
 def group_episodes(episodes: list[Episode]) -> list[list[Episode]]:

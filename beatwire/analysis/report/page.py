@@ -14,7 +14,7 @@ from beatwire.analysis.report.shapes import find_shapes
 from beatwire.analysis.report.wording import UNKNOWN, number, share, timestamp
 from beatwire.analysis.study import Episode, Study
 from beatwire.devices.files.recording import format_duration
-from beatwire.outputs.watch import (
+from beatwire.outputs.wording import (
     DISCLAIMER,
     SEVERITY_MARKS,
     alert_evidence,

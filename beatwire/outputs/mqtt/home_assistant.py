@@ -9,7 +9,7 @@ import orjson
 
 from beatwire import __version__
 from beatwire.mqtt.topics import device_topic, monitor_topic
-from beatwire.outputs.watch import alert_title
+from beatwire.outputs.wording import alert_title
 from beatwire.stream.events import ALERT_KINDS
 
 EXPIRE_S = 30

@@ -7,7 +7,7 @@ import orjson
 
 from beatwire.health import Health
 from beatwire.outputs.terminal.text import clock, describe_alert
-from beatwire.outputs.watch import alert_title
+from beatwire.outputs.wording import alert_title
 from beatwire.printable import printable
 from beatwire.stream.events import Alert
 

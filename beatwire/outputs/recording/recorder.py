@@ -9,7 +9,7 @@ from pathlib import Path
 
 from beatwire.errors import BeatwireError
 from beatwire.outputs.base import Output, Stream
-from beatwire.outputs.recording.take import Take
+from beatwire.outputs.recording.writer import RecordingWriter
 from beatwire.stream.events import Alert, Event
 from beatwire.stream.source import Chunk, Gap
 
@@ -23,8 +23,8 @@ NAMED_RECORDINGS = 10  # a fleet's recordings are counted, not each announced
 class Recorder(Output):
     def __init__(self, folder: Path | str) -> None:
         self.folder = Path(folder).expanduser()
-        self._takes: dict[Stream, Take] = {}
-        self._failing: set[Take] = set()
+        self._writers: dict[Stream, RecordingWriter] = {}
+        self._failing: set[RecordingWriter] = set()
         self._warned_at = -math.inf
         self._made = 0
 
@@ -41,60 +41,60 @@ class Recorder(Output):
             self._warn(error)
 
     def begin(self, stream: Stream) -> None:
-        self._takes[stream] = Take(self.folder, stream)
+        self._writers[stream] = RecordingWriter(self.folder, stream)
 
     def signal(self, stream: Stream, item: Chunk | Gap) -> None:
-        take = self._takes[stream]
-        take.add_signal(item)
-        if take.waiting >= SAVE_EVERY_S * stream.fs:
-            self._save(take)
+        writer = self._writers[stream]
+        writer.add_signal(item)
+        if writer.waiting >= SAVE_EVERY_S * stream.fs:
+            self._save(writer)
 
     def events(self, stream: Stream, events: list[Event]) -> None:
-        take = self._takes[stream]
-        take.add_events(events)
+        writer = self._writers[stream]
+        writer.add_events(events)
         # Events keep step with the saved signal. An alert waits for nothing: no sample may follow it.
-        if not take.waiting or any(isinstance(event, Alert) for event in events):
-            self._save(take)
+        if not writer.waiting or any(isinstance(event, Alert) for event in events):
+            self._save(writer)
 
     def end(self, stream: Stream) -> None:
-        take = self._takes.pop(stream)
-        self._save(take)
-        self._failing.discard(take)
-        samples, events = take.unsaved
+        writer = self._writers.pop(stream)
+        self._save(writer)
+        self._failing.discard(writer)
+        samples, events = writer.unsaved
         if samples or events:
             log.warning(
                 "the recording of %s is incomplete: %.1f s of signal and %d events could not be written",
                 *(stream.device, samples / stream.fs, events),
             )
-        if take.signal.unfit:
+        if writer.signal.unfit:
             log.warning(
                 "the recording of %s lacks %d samples: their scale changed too often",
-                *(stream.device, take.signal.unfit),
+                *(stream.device, writer.signal.unfit),
             )
 
     async def close(self) -> None:
-        for stream in list(self._takes):
+        for stream in list(self._writers):
             self.end(stream)
         if self._made > NAMED_RECORDINGS:
             log.info("made %d recordings in %s", self._made, self.folder)
 
-    def _save(self, take: Take) -> None:
-        new = take.path is None
+    def _save(self, writer: RecordingWriter) -> None:
+        new = writer.path is None
         try:
-            take.save()
+            writer.save()
         except OSError as error:
-            self._failing.add(take)
+            self._failing.add(writer)
             self._warn(error)
         else:
-            if take in self._failing:
-                self._failing.remove(take)
+            if writer in self._failing:
+                self._failing.remove(writer)
                 if not self._failing:
                     log.info("recording into %s works again", self.folder)
                     self._warned_at = -math.inf
-        if new and take.path is not None:
+        if new and writer.path is not None:
             self._made += 1
             if self._made <= NAMED_RECORDINGS:
-                log.info("recording %s as %s", take.stream.device, take.path)
+                log.info("recording %s as %s", writer.stream.device, writer.path)
 
     def _warn(self, error: OSError) -> None:
         if time.monotonic() - self._warned_at < REMIND_EVERY_S:

@@ -3,9 +3,9 @@
 import time
 
 from beatwire.outputs.base import Stream
+from beatwire.outputs.status import StreamStatus
 from beatwire.outputs.terminal.summary import Summarised
 from beatwire.outputs.terminal.text import clock, describe_alert, write_lines
-from beatwire.outputs.watch import Watch
 from beatwire.printable import printable
 from beatwire.stream.events import Alert, Beat, Event, Vitals
 
@@ -32,8 +32,8 @@ class PlainLines(Summarised):
             lines, self._lines = self._lines, []
             write_lines(lines)
 
-    def show(self, watch: Watch, event: Event) -> None:
-        device = watch.stream.device
+    def show(self, status: StreamStatus, event: Event) -> None:
+        device = status.stream.device
         if isinstance(event, Beat):
             self._labels[device].append(event.label)
         elif isinstance(event, Alert):
@@ -48,7 +48,7 @@ class PlainLines(Summarised):
         del self._labels[stream.device], self._due[stream.device]
 
     def _add_state(self, device: str, vitals: Vitals) -> None:
-        if len(self.watches) <= MOST_DEVICES:
+        if len(self.statuses) <= MOST_DEVICES:
             rate = "--" if vitals.heart_rate is None else f"{vitals.heart_rate:.0f}"
             labels = "".join(self._labels[device]) or "no beats"
             self._add_line(device, vitals.time, f"{rate:>3} bpm  quality {vitals.quality:4.0%}  {labels}")

@@ -10,9 +10,9 @@ from rich.live import Live
 from rich.panel import Panel
 
 from beatwire.outputs.base import Stream
+from beatwire.outputs.status import StreamStatus
 from beatwire.outputs.terminal.screens import Bedside, draw_table, frame
 from beatwire.outputs.terminal.summary import Summarised
-from beatwire.outputs.watch import Watch
 from beatwire.stream.events import Alert, Beat, Event
 from beatwire.stream.source import Chunk, Gap
 
@@ -42,9 +42,9 @@ class LiveView(Summarised):
     def signal(self, stream: Stream, item: Chunk | Gap) -> None:
         super().signal(stream, item)
         if self._bedside and isinstance(item, Chunk):
-            self._bedside.tape.write(stream.position, item.samples)
+            self._bedside.buffer.write(stream.position, item.samples)
 
-    def show(self, watch: Watch, event: Event) -> None:
+    def show(self, status: StreamStatus, event: Event) -> None:
         if self._bedside is None:
             return
         if isinstance(event, Beat):
@@ -69,14 +69,14 @@ class LiveView(Summarised):
         await super().close()
 
     def _choose_screen(self) -> None:
-        self._bedside = Bedside(*self.watches.values()) if len(self.watches) == 1 else None
+        self._bedside = Bedside(*self.statuses.values()) if len(self.statuses) == 1 else None
 
     def _draw(self) -> Panel:
         width, height = self._console.size
         if self._bedside:
             return self._bedside.draw(width, height)
-        if self.watches:
-            return draw_table(self.watches.values(), self.describe_devices(), height)
+        if self.statuses:
+            return draw_table(self.statuses.values(), self.describe_devices(), height)
         return frame("Waiting for a signal…", "no device")
 
     async def _redraw(self) -> None:
@@ -84,7 +84,7 @@ class LiveView(Summarised):
             began = time.monotonic()
             # In a thread, so that a slow or paused terminal cannot hold up the analysis.
             await asyncio.to_thread(self._live.update, self._draw(), refresh=True)
-            period = TABLE_PERIOD_S if len(self.watches) > 1 else BEDSIDE_PERIOD_S
+            period = TABLE_PERIOD_S if len(self.statuses) > 1 else BEDSIDE_PERIOD_S
             rest = min(max(period, 10 * (time.monotonic() - began)), TABLE_PERIOD_S)
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._closing.wait(), rest)

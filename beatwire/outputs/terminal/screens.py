@@ -10,9 +10,11 @@ from rich.panel import Panel
 from rich.table import Column, Table
 from rich.text import Text
 
+from beatwire.outputs.sample_buffer import SampleBuffer
+from beatwire.outputs.status import StreamStatus
 from beatwire.outputs.terminal.braille import draw_trace
 from beatwire.outputs.terminal.text import clock, describe_alert
-from beatwire.outputs.watch import DISCLAIMER, SEVERITY_MARKS, Tape, Watch, alert_title
+from beatwire.outputs.wording import DISCLAIMER, SEVERITY_MARKS, alert_title
 from beatwire.printable import printable
 from beatwire.stream.events import LABELS, Alert, Beat
 
@@ -38,47 +40,47 @@ def frame(body: RenderableType, title: str) -> Panel:
 class Bedside:
     """One device in full."""
 
-    def __init__(self, watch: Watch) -> None:
-        self.watch = watch
-        self.tape = Tape(int((MOST_SECONDS + 1) * watch.stream.fs))
+    def __init__(self, status: StreamStatus) -> None:
+        self.status = status
+        self.buffer = SampleBuffer(int((MOST_SECONDS + 1) * status.stream.fs))
         self.beats: deque[Beat] = deque(maxlen=6 * MOST_SECONDS)
         self.past_alerts: deque[Alert] = deque(maxlen=PAST_ALERTS)
 
     def draw(self, width: int, height: int) -> Panel:
-        stream = self.watch.stream
+        stream = self.status.stream
         past = [Text(f"{clock(alert.time)}  {describe_alert(alert)}", "dim") for alert in self.past_alerts]
         past += [Text()] * (PAST_ALERTS - len(past))
         trace = self._trace(
             min(max(width - 4, 1), MOST_SECONDS * CELLS_A_SECOND), min(max(height - 10 - NOTICE_LINES, 2), 12)
         )
-        lines = [self._readings(), _active_alerts(self.watch), *trace, self._counts(), *past]
+        lines = [self._readings(), _active_alerts(self.status), *trace, self._counts(), *past]
         for line in lines:
             line.no_wrap, line.overflow = True, "ellipsis"
         return frame(
-            Group(*lines), f"{printable(stream.device)} · {stream.fs:g} Hz · {clock(self.watch.seconds)}"
+            Group(*lines), f"{printable(stream.device)} · {stream.fs:g} Hz · {clock(self.status.seconds)}"
         )
 
     def _readings(self) -> Text:
-        vitals = self.watch.current
-        line = Text.assemble((f"♥ {_heart_rate(self.watch)} bpm", "bold green"), "    quality ")
-        line += _quality(self.watch)
+        vitals = self.status.current
+        line = Text.assemble((f"♥ {_heart_rate(self.status)} bpm", "bold green"), "    quality ")
+        line += _quality(self.status)
         if vitals and vitals.rmssd is not None:
             line.append(f"    RMSSD {vitals.rmssd:.0f} ms")
         return line
 
     def _counts(self) -> Text:
-        counts = self.watch.counts
+        counts = self.status.counts
         parts = [Text(f"{label} {counts[label]:,}", LABEL_STYLES[label]) for label in LABELS]
         return Text("   ").join([Text(f"Beats {counts.total():,}"), *parts])
 
     def _trace(self, columns: int, rows: int) -> list[Text]:
         """A row of labels over the trace. Cells keep their samples as they scroll, so nothing shimmers."""
-        stream = self.watch.stream
-        first = int(self.watch.seconds * CELLS_A_SECOND) - columns
+        stream = self.status.stream
+        first = int(self.status.seconds * CELLS_A_SECOND) - columns
         edges = (np.arange(2 * first, 2 * (first + columns) + 1) * stream.fs // (2 * CELLS_A_SECOND)).astype(
             int
         )
-        samples = self.tape.read(edges[0], edges[-1] + 1)
+        samples = self.buffer.read(edges[0], edges[-1] + 1)
         labels = [" "] * columns
         cells = {int(beat.time * CELLS_A_SECOND) - first: beat.label for beat in self.beats}
         cells = {cell: label for cell, label in cells.items() if 0 <= cell < columns}
@@ -86,7 +88,10 @@ class Bedside:
             labels[cell] = label
         lines = [
             Text(row, "green")
-            for row in ["".join(labels), *draw_trace(samples, edges - edges[0], rows, self.watch.beat_height)]
+            for row in [
+                "".join(labels),
+                *draw_trace(samples, edges - edges[0], rows, self.status.beat_height),
+            ]
         ]
         for cell, label in cells.items():
             if label != "N":
@@ -95,10 +100,12 @@ class Bedside:
         return lines
 
 
-def draw_table(watches: Collection[Watch], title: str, height: int) -> Panel:
+def draw_table(statuses: Collection[StreamStatus], title: str, height: int) -> Panel:
     """As many devices as fit, the most urgent first."""
     shown = heapq.nsmallest(
-        max(height - 4 - NOTICE_LINES, 1), watches, key=lambda watch: (-watch.urgency, watch.stream.device)
+        max(height - 4 - NOTICE_LINES, 1),
+        statuses,
+        key=lambda status: (-status.urgency, status.stream.device),
     )
     table = Table(
         Column("Device", no_wrap=True, max_width=24),
@@ -108,29 +115,29 @@ def draw_table(watches: Collection[Watch], title: str, height: int) -> Panel:
         pad_edge=False,
         expand=True,
     )
-    for watch in shown:
-        counts = (f"{count:,}" for count in (watch.counts.total(), watch.counts["S"], watch.counts["V"]))
-        name = Text(printable(watch.stream.device))
-        table.add_row(name, _heart_rate(watch), _quality(watch), *counts, _active_alerts(watch))
-    hidden = len(watches) - len(shown)
+    for status in shown:
+        counts = (f"{count:,}" for count in (status.counts.total(), status.counts["S"], status.counts["V"]))
+        name = Text(printable(status.stream.device))
+        table.add_row(name, _heart_rate(status), _quality(status), *counts, _active_alerts(status))
+    hidden = len(statuses) - len(shown)
     return frame(Group(table, Text(f"and {hidden:,} more", "dim")) if hidden else table, title)
 
 
-def _heart_rate(watch: Watch) -> str:
-    vitals = watch.current
+def _heart_rate(status: StreamStatus) -> str:
+    vitals = status.current
     return "--" if vitals is None or vitals.heart_rate is None else f"{vitals.heart_rate:.0f}"
 
 
-def _quality(watch: Watch) -> Text:
-    vitals = watch.current
+def _quality(status: StreamStatus) -> Text:
+    vitals = status.current
     if vitals is None:
         return Text("--")
     return Text(f"{vitals.quality:.0%}", "" if vitals.quality >= 0.5 else "bold yellow")
 
 
-def _active_alerts(watch: Watch) -> Text:
+def _active_alerts(status: StreamStatus) -> Text:
     badges = [
         Text(f" {SEVERITY_MARKS[alert.severity]} {alert_title(alert.kind)} ", SEVERITY_STYLES[alert.severity])
-        for alert in watch.alerts
+        for alert in status.alerts
     ]
     return Text(" ").join(badges or [Text("No active alert", "dim")])

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from beatwire.outputs.base import Output, Stream
+from beatwire.outputs.status import StreamStatus
 from beatwire.outputs.terminal.text import clock, count_labels, plural, write_lines
-from beatwire.outputs.watch import DISCLAIMER, Watch, alert_title
+from beatwire.outputs.wording import DISCLAIMER, alert_title
 from beatwire.printable import printable
 from beatwire.stream.events import Alert, Beat, Event, Vitals
 from beatwire.stream.source import Chunk, Gap, Samples
@@ -83,14 +84,14 @@ class Summarised(Output):
     """Follows every stream, and ends with a summary."""
 
     def __init__(self) -> None:
-        self.watches: dict[str, Watch] = {}
+        self.statuses: dict[str, StreamStatus] = {}
         self._named: dict[str, Tally] = {}
         self._rest = Tally()
         self._rest_streams = 0
         self._rest_without_beats = 0
 
     def begin(self, stream: Stream) -> None:
-        self.watches[stream.device] = Watch(stream)
+        self.statuses[stream.device] = StreamStatus(stream)
         if len(self._named) < MOST_NAMED:
             self._named.setdefault(stream.device, Tally())
 
@@ -102,27 +103,27 @@ class Summarised(Output):
             tally.missing += item.length / stream.fs
 
     def events(self, stream: Stream, events: list[Event]) -> None:
-        watch, tally = self.watches[stream.device], self._named.get(stream.device, self._rest)
+        status, tally = self.statuses[stream.device], self._named.get(stream.device, self._rest)
         for event in events:
-            watch.note(event)
+            status.note(event)
             tally.add_event(event)
-            self.show(watch, event)
+            self.show(status, event)
 
-    def show(self, watch: Watch, event: Event) -> None:
-        """One event, which `watch` has already taken in."""
+    def show(self, status: StreamStatus, event: Event) -> None:
+        """One event, which `status` has already taken in."""
 
     def end(self, stream: Stream) -> None:
-        watch = self.watches.pop(stream.device)
+        status = self.statuses.pop(stream.device)
         tally = self._named.get(stream.device, self._rest)
-        tally.seconds += watch.seconds
-        tally.unfinished.update(watch.unfinished())
+        tally.seconds += status.seconds
+        tally.unfinished.update(status.unfinished())
         if stream.device not in self._named:
             self._rest_streams += 1
-            self._rest_without_beats += not watch.counts
+            self._rest_without_beats += not status.counts
 
     def describe_devices(self) -> str:
-        alerting = sum(bool(watch.stream.alerts) for watch in self.watches.values())
-        return f"{plural(len(self.watches), 'device')}, {alerting:,} with an active alert"
+        alerting = sum(bool(status.stream.alerts) for status in self.statuses.values())
+        return f"{plural(len(self.statuses), 'device')}, {alerting:,} with an active alert"
 
     async def close(self) -> None:
         if self._named:

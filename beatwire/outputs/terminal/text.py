@@ -3,7 +3,7 @@
 import sys
 from collections import Counter
 
-from beatwire.outputs.watch import SEVERITY_MARKS, alert_evidence, alert_title
+from beatwire.outputs.wording import SEVERITY_MARKS, alert_evidence, alert_title
 from beatwire.stream.events import LABELS, Alert
 
 

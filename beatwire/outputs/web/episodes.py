@@ -5,7 +5,7 @@ from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from beatwire.outputs.watch import SEVERITY_MARKS, alert_evidence, alert_title, alert_urgency
+from beatwire.outputs.wording import SEVERITY_MARKS, alert_evidence, alert_title, alert_urgency
 from beatwire.stream.events import Alert
 
 Json = dict[str, Any]
@@ -13,7 +13,7 @@ Json = dict[str, Any]
 MARGIN_S = 4.0  # of signal before the onset, and after the decision
 LEAST_LEAD_S = 6.0  # from the start of a strip to the decision
 MOST_LEAD_S = 20.0
-SHELF_BYTES = 16 * 2**20
+STORE_BYTES = 16 * 2**20
 
 
 def new_id() -> str:
@@ -62,7 +62,7 @@ class Episode:
         }
 
 
-class StripShelf:
+class StripStore:
     """Bounds the memory of all strips. Each severity has its own room, so couplets cannot push out a VT."""
 
     def __init__(self) -> None:
@@ -74,7 +74,7 @@ class StripShelf:
         episode.strip = strip
         self._episodes[severity].append(episode)
         self._bytes[severity] += len(strip)
-        while self._bytes[severity] > SHELF_BYTES:
+        while self._bytes[severity] > STORE_BYTES:
             oldest = self._episodes[severity].popleft()
             self._bytes[severity] -= len(oldest.strip or b"")
             oldest.strip = None

@@ -14,8 +14,8 @@ from aiohttp.typedefs import Handler
 
 from beatwire.errors import BeatwireError
 from beatwire.outputs.web.access import check_site, check_token, choose_token
-from beatwire.outputs.web.bed import Bed, Cursor, encode
-from beatwire.outputs.web.ward import Ward
+from beatwire.outputs.web.device_list import DeviceList
+from beatwire.outputs.web.device_view import Cursor, DeviceView, encode
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ HEADERS = {
 }
 
 
-class LivePage(Ward):
+class LivePage(DeviceList):
     def __init__(self, address: str, port: int | None, token: str | None) -> None:
         super().__init__()
         self.url = ""
@@ -112,35 +112,35 @@ class LivePage(Ward):
         """The wait is here, not in the page, because browsers slow the timers of a hidden tab."""
         query = request.query
         self._last_asked = time.monotonic()
-        await asyncio.sleep(BEDSIDE_PERIOD_S if self._choose_bed(request) else OVERVIEW_PERIOD_S)
+        await asyncio.sleep(BEDSIDE_PERIOD_S if self._choose_view(request) else OVERVIEW_PERIOD_S)
         state = {**self.describe_alarms(), "finished": self._finished}
-        if bed := self._choose_bed(request):
-            state["bed"] = bed.describe_since(
-                _read_cursor(request) if query.get("id") == bed.id else Cursor()
+        if view := self._choose_view(request):
+            state["bed"] = view.describe_since(
+                _read_cursor(request) if query.get("id") == view.id else Cursor()
             )
         else:
             state["overview"] = self.describe_overview(query.get("search", ""))
         return _json_response(encode(state))
 
     async def _send_strip(self, request: web.Request) -> web.Response:
-        bed = self._choose_bed(request)
-        strip = bed.find_strip(request.query.get("alert", "")) if bed else None
+        view = self._choose_view(request)
+        strip = view.find_strip(request.query.get("alert", "")) if view else None
         if strip is None:
             raise web.HTTPNotFound(text="This strip is no longer kept.")
         return _json_response(strip)
 
     async def _acknowledge(self, request: web.Request) -> web.Response:
         """Alerts are named one by one, so that none is acknowledged before it has been on a screen."""
-        bed = self._choose_bed(request)
-        if bed is None:
+        view = self._choose_view(request)
+        if view is None:
             raise web.HTTPNotFound(text="There is no such device.")
-        bed.acknowledge(request.query.getall("alert", []))
+        view.acknowledge(request.query.getall("alert", []))
         return _json_response(b"{}")
 
-    def _choose_bed(self, request: web.Request) -> Bed | None:
+    def _choose_view(self, request: web.Request) -> DeviceView | None:
         if "device" in request.query:
-            return self.beds.get(request.query["device"])
-        return next(iter(self.beds.values())) if len(self.beds) == 1 else None
+            return self.views.get(request.query["device"])
+        return next(iter(self.views.values())) if len(self.views) == 1 else None
 
 
 def _read_cursor(request: web.Request) -> Cursor:

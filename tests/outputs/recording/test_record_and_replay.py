@@ -16,7 +16,7 @@ from beatwire.devices.replay import replay_recording
 from beatwire.monitor import monitor_factory
 from beatwire.outputs.base import Output
 from beatwire.outputs.recording import Recorder
-from beatwire.runtime.hub import Hub
+from beatwire.runtime.router import Router
 from beatwire.stream.source import Chunk, Gap
 from tests.devices.files.exports import samples_of
 from tests.helpers import parse_events, run_beatwire, start_beatwire
@@ -34,7 +34,7 @@ class Collector(Output):
 
 def monitor(source, *outputs):
     collector = Collector()
-    asyncio.run(Hub(monitor_factory(), [*outputs, collector], live=False).run(source))
+    asyncio.run(Router(monitor_factory(), [*outputs, collector], live=False).run(source))
     return collector.seen
 
 

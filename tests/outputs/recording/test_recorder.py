@@ -18,7 +18,7 @@ from beatwire import Alert, Beat, BeatwireError
 from beatwire.devices.files import open_recording
 from beatwire.devices.replay import replay_recording
 from beatwire.outputs.base import Stream
-from beatwire.outputs.recording import Recorder, take
+from beatwire.outputs.recording import Recorder, writer
 from beatwire.stream.source import Chunk, Gap
 from tests.devices.files.exports import counts, ecg, samples_of
 
@@ -150,7 +150,7 @@ def test_the_files_are_whole_at_every_moment(tmp_path_factory, steps):
 
 
 def test_an_earlier_recording_is_never_overwritten(tmp_path, monkeypatch):
-    monkeypatch.setattr(take, "record_name", lambda *_: "same")
+    monkeypatch.setattr(writer, "record_name", lambda *_: "same")
     (tmp_path / "same.jsonl").write_text("mine")
     (tmp_path / "same_2.hea").write_text("mine")
     sessions = [Session(tmp_path), Session(tmp_path)]
@@ -213,7 +213,7 @@ def test_a_briefly_full_disk_is_reported_and_loses_nothing(tmp_path, caplog):
 
 
 def test_a_long_full_disk_becomes_a_counted_gap(tmp_path, caplog, monkeypatch):
-    monkeypatch.setattr(take, "BACKLOG_BYTES", 7200)
+    monkeypatch.setattr(writer, "BACKLOG_BYTES", 7200)
     session = Session(tmp_path)
     with room_for(0):
         session.push(ecg())

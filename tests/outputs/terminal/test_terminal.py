@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from beatwire import BeatwireError
+from beatwire.outputs.sample_buffer import SampleBuffer
 from beatwire.outputs.terminal import terminal_output
 from beatwire.outputs.terminal.braille import draw_trace
 from beatwire.outputs.terminal.lines import PlainLines
 from beatwire.outputs.terminal.live import LiveView
-from beatwire.outputs.watch import Tape
 from beatwire.stream.events import Alert
 from beatwire.stream.source import End, Gap
 from tests.helpers import run_beatwire, start_beatwire
@@ -33,7 +33,7 @@ def play(capsys):
                 await work
             yield End("nobody")
 
-        asyncio.run(script.hub.run(source()))
+        asyncio.run(script.router.run(source()))
         return capsys.readouterr().out
 
     return play
@@ -68,7 +68,7 @@ def test_plain_lines_give_state_alerts_and_a_summary(play):
         script.send("ann", events=[Alert("frequent_pvcs", "start", "warning", 10.0, 8.0, 12.0, 12)])
         script.beats("ann", "NN", heart_rate=120.0)
         script.alert("ann", "frequent_pvcs", "warning", "end")
-        script.hub.handle(Gap("ann", FS, 3 * FS))
+        script.router.handle(Gap("ann", FS, 3 * FS))
 
     assert play(act).splitlines() == [
         "   0:10  ann   60 bpm  quality  90%  NNVNNNNNSN",
@@ -228,13 +228,13 @@ def test_a_one_sample_spike_is_drawn_and_a_gap_is_not():
 
 
 @given(st.lists(st.tuples(st.integers(0, 60), st.integers(0, 60)), max_size=20))
-def test_a_tape_holds_the_last_chunk_and_what_came_just_before(steps):
-    tape, whole = Tape(keep=20), np.full(20, np.nan)
+def test_a_sample_buffer_holds_the_last_chunk_and_what_came_just_before(steps):
+    buffer, whole = SampleBuffer(keep=20), np.full(20, np.nan)
     for gap, length in steps:
         position = len(whole) - 20 + gap
         chunk = np.arange(position, position + length, dtype=float)
         whole = np.concatenate([whole, np.full(gap, np.nan), chunk])
-        tape.write(position, chunk)
+        buffer.write(position, chunk)
         np.testing.assert_array_equal(
-            tape.read(position - 20, position + length + 5), [*whole[position:], *[np.nan] * 5]
+            buffer.read(position - 20, position + length + 5), [*whole[position:], *[np.nan] * 5]
         )

@@ -164,7 +164,7 @@ def test_the_page_says_when_it_is_stale_and_reconnects(bedside, station):
     expect(rate).to_have_text("72")
     expect(stale).to_be_hidden()
 
-    station.call(station.script.hub.handle, End("ann"))
+    station.call(station.script.router.handle, End("ann"))
     station.stop()
     expect(stale).to_contain_text("This is not live")
     bedside.locator("#episodes button").click()

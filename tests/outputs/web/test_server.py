@@ -13,9 +13,9 @@ from beatwire.cli.web_options import WebOptions
 from beatwire.outputs.base import Stream
 from beatwire.outputs.web import episodes, server
 from beatwire.outputs.web.access import choose_token
-from beatwire.outputs.web.bed import Cursor
+from beatwire.outputs.web.device_list import DeviceList
+from beatwire.outputs.web.device_view import Cursor
 from beatwire.outputs.web.server import LivePage
-from beatwire.outputs.web.ward import Ward
 from beatwire.stream.events import Alert
 from beatwire.stream.source import End, Gap
 from tests.scripted import FS, Script, ScriptedMonitor, Station, pulse
@@ -32,13 +32,13 @@ def station(request):
 
 
 @pytest.fixture
-def ward():
-    return Ward()
+def devices():
+    return DeviceList()
 
 
 @pytest.fixture
-def script(ward):
-    return Script(ward)
+def script(devices):
+    return Script(devices)
 
 
 def fetch(station, path, method="GET", **headers):
@@ -50,8 +50,8 @@ def fetch(station, path, method="GET", **headers):
     return response.status, body
 
 
-def strip_of(bed, index):
-    return json.loads(bed.find_strip(bed.episodes[index].id))
+def strip_of(view, index):
+    return json.loads(view.find_strip(view.episodes[index].id))
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_a_busy_port_is_an_error_only_when_it_was_asked_for(station, monkeypatch
 
 
 def test_bad_requests_are_refused(station):
-    id = station.page.beds["ann"].id
+    id = station.page.views["ann"].id
     assert fetch(station, "/..%2Fserver.py")[0] == 404
     assert fetch(station, "/api/strip?device=ann&alert=none")[0] == 404
     assert fetch(station, "/api/acknowledge?device=nobody", "POST")[0] == 404
@@ -153,48 +153,48 @@ def test_a_browser_that_never_reads_holds_nothing_up(station):
         stuck.sendall(b"GET /api/state HTTP/1.1\r\nHost: localhost\r\n\r\n" * 200)
         assert stuck.recv(12) == b"HTTP/1.1 200"
         station.beats("ann", "N" * 3600)
-        bed = json.loads(fetch(station, "/api/state")[1])["bed"]
+        view = json.loads(fetch(station, "/api/state")[1])["bed"]
         station.stop()
-    assert bed["counts"]["N"] == 3633
-    assert (len(bed["samples"]), len(bed["beats"]), len(bed["trend"]["rates"])) == (30 * FS, 30, 3600)
+    assert view["counts"]["N"] == 3633
+    assert (len(view["samples"]), len(view["beats"]), len(view["trend"]["rates"])) == (30 * FS, 30, 3600)
 
 
 @pytest.mark.parametrize("chunk_s", [0.1, 7, 200])
-def test_a_strip_is_the_same_however_the_signal_was_chunked(ward, script, chunk_s):
+def test_a_strip_is_the_same_however_the_signal_was_chunked(devices, script, chunk_s):
     signal, step = np.arange(200.0 * FS), round(chunk_s * FS)
     alert = Alert("pause", "start", "warning", 50.0, 47.0)
     for start in range(0, len(signal), step):
         script.send("ann", signal[start : start + step], [alert] * (start <= 50 * FS < start + step))
     script.beats("ann", "N" * 60)
-    strip = strip_of(ward.beds["ann"], 0)
+    strip = strip_of(devices.views["ann"], 0)
     assert strip["complete"]
     assert strip["samples"] == list(range(43 * FS, 54 * FS))
 
 
-def test_a_strip_keeps_the_signal_before_a_long_gap(ward, script):
+def test_a_strip_keeps_the_signal_before_a_long_gap(devices, script):
     script.beats("ann", "N" * 10)
     script.alert("ann", "lead_off", "warning")
-    assert not strip_of(ward.beds["ann"], 0)["complete"]
-    script.hub.handle(Gap("ann", FS, 10**9, lead_off=True))
+    assert not strip_of(devices.views["ann"], 0)["complete"]
+    script.router.handle(Gap("ann", FS, 10**9, lead_off=True))
     script.beats("ann", "NN")
-    strip = strip_of(ward.beds["ann"], 0)
+    strip = strip_of(devices.views["ann"], 0)
     assert [sample is None for sample in strip["samples"]] == [False] * 6 * FS + [True] * 4 * FS
     assert len(strip["beats"]) == 6
 
 
-def test_minor_alerts_cannot_push_out_a_critical_one(ward, script, monkeypatch):
-    monkeypatch.setattr(episodes, "SHELF_BYTES", 100_000)
+def test_minor_alerts_cannot_push_out_a_critical_one(devices, script, monkeypatch):
+    monkeypatch.setattr(episodes, "STORE_BYTES", 100_000)
     for kind, severity in [("ventricular_tachycardia", "critical")] + [("couplet", "info")] * 80:
         script.alert("ann", kind, severity)
         script.alert("ann", kind, severity, "end")
         script.beats("ann", "VV")
-    bed = ward.beds["ann"]
-    assert len(bed.episodes) == 51
-    assert strip_of(bed, 0)["complete"]
-    assert bed.find_strip(bed.episodes[1].id) is None
+    view = devices.views["ann"]
+    assert len(view.episodes) == 51
+    assert strip_of(view, 0)["complete"]
+    assert view.find_strip(view.episodes[1].id) is None
 
 
-def test_the_overview_puts_the_most_urgent_first(ward, script):
+def test_the_overview_puts_the_most_urgent_first(devices, script):
     for number in range(1000):
         script.beats(f"well-{number}", "N")
     script.alert("x-info", "couplet", "info")
@@ -204,37 +204,37 @@ def test_the_overview_puts_the_most_urgent_first(ward, script):
     script.alert("y-over", "asystole", "critical", "end")
     script.alert("z-critical", "asystole", "critical")
     script.beats("y-gone", "N")
-    script.hub.handle(End("y-gone"))
-    for device in list(script.hub.streams):  # however long the above took, none has gone silent
+    script.router.handle(End("y-gone"))
+    for device in list(script.router.streams):  # however long the above took, none has gone silent
         script.send(device)
-    overview = ward.describe_overview("")
+    overview = devices.describe_overview("")
     names = [tile["name"] for tile in overview["tiles"]]
     assert names[:7] == ["z-critical", "y-over", "x-warning", "x-technical", "y-gone", "x-info", "well-0"]
     assert (overview["found"], len(names)) == (1006, 48)
-    assert [tile["name"] for tile in ward.describe_overview("WELL-999")["tiles"]] == ["well-999"]
+    assert [tile["name"] for tile in devices.describe_overview("WELL-999")["tiles"]] == ["well-999"]
 
 
-def test_a_returning_device_keeps_its_alerts_and_departed_ones_are_bounded(ward, script):
+def test_a_returning_device_keeps_its_alerts_and_departed_ones_are_bounded(devices, script):
     script.alert("ann", "asystole", "critical")
     script.alert("ann", "asystole", "critical", "end")  # as a monitor does when its stream ends
-    script.hub.handle(End("ann"))
+    script.router.handle(End("ann"))
     script.beats("ann", "N")
     for number in range(150):
         script.beats(f"visitor-{number}", "N")
-        script.hub.handle(End(f"visitor-{number}"))
-    [alert] = ward.beds["ann"].describe_tile()["alerts"]
+        script.router.handle(End(f"visitor-{number}"))
+    [alert] = devices.views["ann"].describe_tile()["alerts"]
     assert (alert["title"], alert["interrupted"]) == ("Asystole", True)
-    assert len(ward.beds) == 101
+    assert len(devices.views) == 101
 
 
-def test_a_restored_stream_shows_its_active_alerts(ward, script):
+def test_a_restored_stream_shows_its_active_alerts(devices, script):
     active = {"asystole": Alert("asystole", "start", "critical", 104.0, 100.0)}
-    script.hub.adopt(Stream("ann", FS, ScriptedMonitor(FS), None, 500 * FS, active))
+    script.router.adopt(Stream("ann", FS, ScriptedMonitor(FS), None, 500 * FS, active))
     script.beats("ann", "NN")
-    assert ward.describe_alarms() == {"devices": 1, "alerting": 1, "alarm": "critical"}
+    assert devices.describe_alarms() == {"devices": 1, "alerting": 1, "alarm": "critical"}
 
 
 def test_infinities_and_names_that_are_not_text_still_make_json(station):
     station.send("caf\udce9", [1.0, np.inf, np.nan, 1e300])
-    bed = json.loads(fetch(station, "/api/state?" + urlencode({"device": "caf\\udce9"}))[1])["bed"]
-    assert bed["samples"] == [1, None, None, None]
+    view = json.loads(fetch(station, "/api/state?" + urlencode({"device": "caf\\udce9"}))[1])["bed"]
+    assert view["samples"] == [1, None, None, None]

@@ -1,4 +1,7 @@
-"""amqtt's broker, with a fault mended that would confuse any client but ours."""
+"""amqtt's broker, with a fault mended that would confuse any client but ours.
+
+This is the only use of amqtt's private names: it has no public hook for sending retained messages.
+"""
 
 from amqtt.broker import Broker
 from amqtt.session import Session

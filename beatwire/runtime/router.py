@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from beatwire.monitor import Monitor
 
 
-class Hub:
+class Router:
     """Routes each item to its device's monitor, and the events to every output."""
 
     def __init__(

@@ -8,8 +8,9 @@ import numpy as np
 import orjson
 
 from beatwire.outputs.base import Stream
-from beatwire.outputs.watch import Tape, Watch
-from beatwire.outputs.web.episodes import Episode, Json, StripShelf, new_id
+from beatwire.outputs.sample_buffer import SampleBuffer
+from beatwire.outputs.status import StreamStatus
+from beatwire.outputs.web.episodes import Episode, Json, StripStore, new_id
 from beatwire.stream.events import LABELS, Alert, Beat, Event, Peak, Vitals
 from beatwire.stream.source import Chunk, Gap
 
@@ -42,18 +43,18 @@ class Cursor(NamedTuple):
     revision: int = -1  # of the alert list
 
 
-class Bed(Watch):
-    def __init__(self, stream: Stream, shelf: StripShelf, earlier: list[Episode]) -> None:
+class DeviceView(StreamStatus):
+    def __init__(self, stream: Stream, strips: StripStore, earlier: list[Episode]) -> None:
         super().__init__(stream)
         self.id = new_id()
         self.name = page_name(stream.device)
         self.episodes = earlier
         self.showing: list[Episode] = []
         self.ended = False
-        self._shelf = shelf
+        self._strips = strips
         self._heard = time.monotonic()
-        self._tape = Tape(int(SIGNAL_S * stream.fs))
-        self._trend = Tape(TREND_S)
+        self._signal = SampleBuffer(int(SIGNAL_S * stream.fs))
+        self._trend = SampleBuffer(TREND_S)
         self._beats: deque[Beat] = deque()
         self._last_peak: float | None = None
         self._active: dict[str, Episode] = {}
@@ -70,7 +71,7 @@ class Bed(Watch):
         while self._beats and self._beats[0].time < now - SIGNAL_S:
             self._beats.popleft()
         if isinstance(item, Chunk):
-            self._tape.write(self.stream.position, item.samples)
+            self._signal.write(self.stream.position, item.samples)
 
     def note(self, event: Event) -> None:
         super().note(event)
@@ -113,7 +114,7 @@ class Bed(Watch):
         """For the overview: a few seconds as each column's extremes, so that no spike is missed."""
         step = max(1, round(SKETCH_S * self.stream.fs / SKETCH_COLUMNS))
         stop = self.stream.position // step * step
-        columns = self._tape.read(stop - step * SKETCH_COLUMNS, stop).reshape(-1, step)
+        columns = self._signal.read(stop - step * SKETCH_COLUMNS, stop).reshape(-1, step)
         return {
             **self._describe_now(),
             "lows": columns.min(axis=1),
@@ -123,12 +124,12 @@ class Bed(Watch):
 
     def describe_since(self, cursor: Cursor) -> Json:
         position, second = self.stream.position, round(self.vitals.time) + 1 if self.vitals else 0
-        first_sample = min(max(cursor.sample, position - self._tape.keep, 0), position)
+        first_sample = min(max(cursor.sample, position - self._signal.keep, 0), position)
         first_second = min(max(cursor.second, second - TREND_S, 0), second)
         beats = [
             beat
             for beat in self._beats
-            if beat.sample > cursor.beat and beat.sample >= position - self._tape.keep
+            if beat.sample > cursor.beat and beat.sample >= position - self._signal.keep
         ]
         update = {
             **self._describe_now(),
@@ -170,7 +171,7 @@ class Bed(Watch):
         return {
             "fs": self.stream.fs,
             "start": start,
-            "samples": self._tape.read(start, stop),
+            "samples": self._signal.read(start, stop),
             "beats": [beat.to_dict() for beat in beats],
             "template": template
             and {"samples": np.array(template.samples, np.float32), "fs": template.fs, "peak": template.peak},
@@ -198,7 +199,7 @@ class Bed(Watch):
     def _cut_strips(self, until: float) -> None:
         while self._awaiting_strip and self._awaiting_strip[0].span[1] <= until:
             episode = self._awaiting_strip.pop(0)
-            self._shelf.add(episode, self._strip(episode, complete=True))
+            self._strips.add(episode, self._strip(episode, complete=True))
 
     def _strip(self, episode: Episode, *, complete: bool) -> bytes:
         start, stop = (min(round(edge * self.stream.fs), self.stream.position) for edge in episode.span)

@@ -4,8 +4,8 @@ import heapq
 from collections import deque
 
 from beatwire.outputs.base import Output, Stream
-from beatwire.outputs.web.bed import Bed, page_name
-from beatwire.outputs.web.episodes import Json, StripShelf
+from beatwire.outputs.web.device_view import DeviceView, page_name
+from beatwire.outputs.web.episodes import Json, StripStore
 from beatwire.stream.events import SEVERITIES, Event
 from beatwire.stream.source import Chunk, Gap
 
@@ -13,48 +13,51 @@ MOST_ENDED = 100
 MOST_TILES = 48
 
 
-class Ward(Output):
+class DeviceList(Output):
     def __init__(self) -> None:
-        self.beds: dict[str, Bed] = {}
-        self._ended: deque[Bed] = deque()
-        self._shelf = StripShelf()
+        self.views: dict[str, DeviceView] = {}
+        self._ended: deque[DeviceView] = deque()
+        self._strips = StripStore()
 
     def begin(self, stream: Stream) -> None:
         name = page_name(stream.device)
-        earlier = self.beds.get(name)
+        earlier = self.views.get(name)
         if earlier and earlier.ended:
             self._ended.remove(earlier)
-        self.beds[name] = Bed(stream, self._shelf, earlier.episodes if earlier else [])
+        self.views[name] = DeviceView(stream, self._strips, earlier.episodes if earlier else [])
 
     def signal(self, stream: Stream, item: Chunk | Gap) -> None:
-        self.beds[page_name(stream.device)].add_signal(item)
+        self.views[page_name(stream.device)].add_signal(item)
 
     def events(self, stream: Stream, events: list[Event]) -> None:
-        bed = self.beds[page_name(stream.device)]
+        view = self.views[page_name(stream.device)]
         for event in events:
-            bed.note(event)
+            view.note(event)
 
     def end(self, stream: Stream) -> None:
         """The device stays listed: one that vanished from the page would look like good news."""
-        bed = self.beds[page_name(stream.device)]
-        bed.end()
-        self._ended.append(bed)
+        view = self.views[page_name(stream.device)]
+        view.end()
+        self._ended.append(view)
         if len(self._ended) > MOST_ENDED:
-            del self.beds[self._ended.popleft().name]
+            del self.views[self._ended.popleft().name]
 
     def describe_alarms(self) -> Json:
         """Over all devices, so that watching one does not hide the others."""
-        alerting = [bed for bed in self.beds.values() if bed.showing]
+        alerting = [view for view in self.views.values() if view.showing]
         unheard = {
-            episode.alert.severity for bed in alerting for episode in bed.showing if not episode.acknowledged
+            episode.alert.severity
+            for view in alerting
+            for episode in view.showing
+            if not episode.acknowledged
         }
         return {
-            "devices": len(self.beds),
+            "devices": len(self.views),
             "alerting": len(alerting),
             "alarm": max(unheard, key=SEVERITIES.index, default=None),
         }
 
     def describe_overview(self, search: str) -> Json:
-        found = [bed for bed in self.beds.values() if search.casefold() in bed.name.casefold()]
-        tiles = [bed.describe_tile() for bed in heapq.nsmallest(MOST_TILES, found, key=Bed.rank)]
+        found = [view for view in self.views.values() if search.casefold() in view.name.casefold()]
+        tiles = [view.describe_tile() for view in heapq.nsmallest(MOST_TILES, found, key=DeviceView.rank)]
         return {"found": len(found), "tiles": tiles}

@@ -17,7 +17,7 @@ RETRY_S = 0.005  # paho owns the loop's writer for this socket, so a full buffer
 WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
-class Tap:
+class BulkSocket:
     def __init__(
         self,
         raw: socket.socket,

@@ -31,7 +31,7 @@ def _has_room(file: GrowingFile) -> bool:
     return not file.failing or len(file.pending) < BACKLOG_BYTES
 
 
-class Take:
+class RecordingWriter:
     def __init__(self, folder: Path, stream: Stream) -> None:
         self.stream = stream
         self.path: Path | None = None  # without extension; known once the files exist
