@@ -1,6 +1,7 @@
 """`beatwire evaluate`."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,11 +11,9 @@ from rich.console import Console
 from beatwire.cli.analysis_options import AnalysisOptions
 from beatwire.cli.progress import show_progress
 from beatwire.errors import BeatwireError
-from beatwire.research.databases import DS1, DS2, find_records, load_record, mitdb_records
-
-SPLITS = {"ds1": DS1, "ds2": DS2}
-ALERTS_ONLY = ("cudb", "vfdb", "cinc2015", "cinc2017", "nsrdb")
-EVERYTHING = ("mitdb", "svdb", "nstdb", *ALERTS_ONLY)
+from beatwire.models import papers
+from beatwire.models.modelfile import SHIPPED, SUFFIX, read_model
+from beatwire.research.databases import DATABASES
 
 
 def evaluate(
@@ -22,71 +21,85 @@ def evaluate(
         list[str] | None,
         typer.Argument(
             metavar="[DATABASE]...",
-            help=f"ds2, ds1, {', '.join(EVERYTHING)}, all, or an annotated WFDB record or folder.",
+            help=f"ds2, ds1, {', '.join(DATABASES)}, all, or an annotated WFDB record or folder.",
         ),
     ] = None,
     *,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
     cross_validate: Annotated[
-        bool, typer.Option("--cross-validate", help="Refit the forest without each record; takes minutes.")
+        bool, typer.Option("--cross-validate", help="Refit the models without each patient; takes minutes.")
     ] = False,
+    refit_verifier: Annotated[
+        bool, typer.Option("--refit-verifier", help="Cross-validate the default detector too; much slower.")
+    ] = False,
+    seed: Annotated[int, typer.Option(min=0, max=2**31, metavar="N", help="For --cross-validate.")] = 0,
     annotator: Annotated[str, typer.Option(metavar="EXT", help="Extension of the reference beats.")] = "atr",
     analysis: AnalysisOptions,
 ) -> None:
     """Score beats and alerts end to end against a database's annotations: DS2, unless you name one."""
-    names = [name for given in databases or ["ds2"] for name in (EVERYTHING if given == "all" else [given])]
-    if cross_validate and (analysis.model, analysis.detector) != ("forest", "angle"):
-        raise BeatwireError("--cross-validate refits the default model; leave out --model and --detector")
-    records = {name: _find_beat_records(name, annotator) for name in names}
+    if cross_validate or refit_verifier:
+        _check_refitting(analysis, cross_validate, refit_verifier)
 
-    from beatwire.research.evaluation.beat_results import beat_tables
-    from beatwire.research.evaluation.rhythm import RHYTHM_DATABASES, evaluate_rhythm, rhythm_table
+    from beatwire.config import load_config
+    from beatwire.research.evaluation.database import find_database, score_database
 
-    make_monitor = analysis.monitor_factory()
-    results: dict[str, dict[str, Any]] = {}
-    for name, paths in records.items():
-        result = results[name] = {}
+    names = [name for given in databases or ["ds2"] for name in (DATABASES if given == "all" else [given])]
+    found = {name: find_database(name, annotator) for name in names}
+    # The shipped rhythm networks are part of the default monitor.
+    shipped = replace(analysis, model="forest") if analysis.model == "rhythm" else analysis
+    make_monitor = shipped.monitor_factory()
+    trained_on = _training_records(shipped.model)
+    if cross_validate:
+        from beatwire.research.crossvalidation import CrossValidation, plan_folds
+
+        plans = {
+            name: plan_folds(database, analysis.detector, analysis.model, refit_verifier)
+            for name, database in found.items()
+        }
+        validation = CrossValidation(
+            analysis.detector, analysis.model, load_config(analysis.config), analysis.baseline, seed
+        )
+    beats_refitted = cross_validate and analysis.model != "rhythm"
+    results = {}
+    for name, database in found.items():
         with show_progress() as progress:
-            if paths:
-                result["beats"] = _score_beats(name, paths, annotator, analysis, cross_validate, progress)
-            if Path(name).name in RHYTHM_DATABASES:
-                progress(f"Scoring alerts on {name}", 1)
-                result["alerts"] = evaluate_rhythm(name, make_monitor)
-        if "beats" in result and not as_json:
-            Console().print(
-                beat_tables(f"{name}, cross-validated" if cross_validate else name, result["beats"])
+            results[name] = score_database(
+                database,
+                validation.refit(plans[name], progress)
+                if cross_validate
+                else lambda record: make_monitor(record.fs),
+                () if beats_refitted else trained_on,
+                progress(f"Scoring {name}", len(database.names)),
             )
-        if "alerts" in result and not as_json:
-            Console().print(rhythm_table(name, result["alerts"]))
+        if not as_json:
+            _print_tables(name, results[name], beats_refitted, cross_validate)
     if as_json:
         print(json.dumps(results, indent=1))
 
 
-def _find_beat_records(name: str, annotator: str) -> list[Path]:
-    if name.lower() in SPLITS:
-        return mitdb_records(SPLITS[name.lower()])
-    return [] if Path(name).name in ALERTS_ONLY else find_records(name, annotator)
+def _check_refitting(analysis: AnalysisOptions, cross_validate: bool, refit_verifier: bool) -> None:
+    if not cross_validate:
+        raise BeatwireError("--refit-verifier is part of a cross-validation; add --cross-validate")
+    models, detectors = ("forest", "rhythm", *papers.MODELS), ("angle", *papers.DETECTORS)
+    for given, names in ((analysis.model, models), (analysis.detector, detectors)):
+        if given not in names:
+            raise BeatwireError(f"--cross-validate cannot refit {given!r}; choose from {', '.join(names)}")
+    if refit_verifier and (analysis.detector != "angle" or analysis.model == "rhythm"):
+        raise BeatwireError("--refit-verifier refits the default detector; leave out --detector and --model")
 
 
-def _score_beats(
-    name: str, paths: list[Path], annotator: str, analysis: AnalysisOptions, refit: bool, progress: Any
-) -> dict[str, Any]:
-    from beatwire.models.modelfile import SHIPPED, SUFFIX, read_model
-    from beatwire.models.papers import MODELS
-    from beatwire.research.evaluation.beat_results import summarise_beats
-    from beatwire.research.evaluation.beats import score_monitor
+def _training_records(model: str) -> list[str]:
+    """Of the model that labels the beats."""
+    file = read_model(SHIPPED / (model + SUFFIX) if model in ("forest", *papers.MODELS) else Path(model))
+    return _training_records("forest") if file.kind == "rhythm" else file.records
 
-    if refit:
-        from beatwire.research.crossvalidation import cross_validate
 
-        return summarise_beats(cross_validate(paths, progress, analysis.baseline), ())
-    make_monitor = analysis.monitor_factory()
-    advance = progress(f"Scoring beats on {name}", len(paths))
-    scores = {}
-    for path in paths:
-        record = load_record(path, annotator=annotator)
-        scores[record.name] = score_monitor(record, make_monitor(record.fs))
-        advance()
-    shipped = analysis.model in ("forest", *MODELS)
-    model = read_model(SHIPPED / (analysis.model + SUFFIX) if shipped else Path(analysis.model))
-    return summarise_beats(scores, model.records)
+def _print_tables(name: str, result: dict[str, Any], beats_refitted: bool, alerts_refitted: bool) -> None:
+    from beatwire.research.evaluation.beat_results import beat_tables
+    from beatwire.research.evaluation.rhythm import rhythm_table
+
+    refitted = f"{name}, cross-validated"
+    if "beats" in result:
+        Console().print(beat_tables(refitted if beats_refitted else name, result["beats"]))
+    if "alerts" in result:
+        Console().print(rhythm_table(refitted if alerts_refitted else name, result["alerts"]))

@@ -8,11 +8,13 @@ import typer
 
 from beatwire.cli.progress import show_progress
 from beatwire.errors import BeatwireError
+from beatwire.models import papers
 from beatwire.models.modelfile import SUFFIX, ModelFile, write_model
-from beatwire.models.papers import TRAINABLE, train_method
 from beatwire.research.databases import find_records
 
 log = logging.getLogger(__name__)
+
+MODELS = ("forest", "rhythm", *papers.TRAINABLE)
 
 
 def train(
@@ -24,7 +26,7 @@ def train(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help=f"Where to save it; NAME{SUFFIX} if not given."),
     ] = None,
-    model: Annotated[str, typer.Option(metavar="NAME", help=f"forest, {', '.join(TRAINABLE)}.")] = "forest",
+    model: Annotated[str, typer.Option(metavar="NAME", help=f"{', '.join(MODELS)}.")] = "forest",
     seed: Annotated[int, typer.Option(min=0, max=2**31, metavar="N", help="0 gives the shipped model.")] = 0,
     annotator: Annotated[
         str, typer.Option(metavar="EXT", help="Extension of your annotation files.")
@@ -39,10 +41,12 @@ def train(
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Rebuild a shipped model from the databases, or train the forest on your own records."""
-    if model not in ("forest", *TRAINABLE):
-        raise BeatwireError(f"cannot train {model!r}; choose from forest, {', '.join(TRAINABLE)}")
+    if model not in MODELS:
+        raise BeatwireError(f"cannot train {model!r}; choose from {', '.join(MODELS)}")
     if records and model != "forest":
-        raise BeatwireError(f"{model} is trained on MIT-BIH only; leave out --model to use your own records")
+        raise BeatwireError(
+            f"{model} is trained on the databases only; leave out --model to use your own records"
+        )
     output = output or Path(model + SUFFIX)
     if not output.parent.is_dir():
         raise BeatwireError(f"cannot save {output}: the folder {output.parent} does not exist")
@@ -55,9 +59,12 @@ def train(
             own, annotator, with_databases or not own, keep_detector or bool(own), baseline, seed
         )
     else:
+        from beatwire.research.trainable import TRAINABLE, Training
+
         with show_progress() as progress:
+            fit = TRAINABLE[model].prepare(Training(seed, baseline, progress))
             progress(f"Training {model}", 1)
-            trained = train_method(model, seed)
+            trained = fit(())
     write_model(output, trained)
     flag = "--detector" if model == "mw-knn" else "--model"
     size = output.stat().st_size / 1000

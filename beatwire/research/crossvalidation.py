@@ -1,44 +1,85 @@
-"""Scores records that the shipped forest was trained on, with forests refitted without them."""
+"""Monitors whose shipped models are refitted without the patient that they are to be scored on."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from beatwire.errors import BeatwireError
-from beatwire.models.default import SHIPPED_FOREST, shipped_weights, unpack_weights
-from beatwire.research.evaluation.beats import score_monitor
-from beatwire.research.evaluation.scoring import BeatScore
-from beatwire.research.training import recipe
-from beatwire.research.training.disturbances import load_noises
+from beatwire.models import papers
+from beatwire.models.default import shipped_weights
+from beatwire.models.modelfile import ModelFile
+from beatwire.research.databases import AnnotatedRecord, record_name
+from beatwire.research.evaluation.database import Database, MonitorFor
+from beatwire.research.folds import Fold
+from beatwire.research.trainable import TRAINABLE, Fit, MonitorParts, Training
+from beatwire.research.training.recipe import Progress
 from beatwire.stream.engine import Engine
 from beatwire.stream.rhythm import AlertSettings
 
-FOLDS = 4
+Folds = dict[str, list[Fold]]  # by the name of the model
 
 
-def cross_validate(
-    paths: Sequence[Path], progress: recipe.Progress, baseline: str = "iir", folds: int = FOLDS
-) -> dict[str, BeatScore]:
-    """Records are dealt into folds in order. The verifier is not refitted: it has seen no svdb record."""
-    training = recipe.forest_records()
-    positions = {path.resolve(): position for position, path in enumerate(training)}
-    for path in paths:
-        if path.resolve() not in positions:
-            raise BeatwireError(f"the forest is not trained on {path}, so score it without --cross-validate")
-    wanted = [positions[path.resolve()] for path in paths]
-    verifier = shipped_weights().verifier
-    patients = recipe.load_patients(training, progress)
-    examples = recipe.measure_patients(patients, load_noises(), verifier, baseline, 0, progress)
-    folds = min(folds, len(wanted))
-    advance = progress("Refitting the forest", folds)
-    scores = {}
-    for fold in range(folds):
-        held_out = wanted[fold::folds]
-        rest = [position for position in range(len(patients)) if position not in held_out]
-        model = recipe.assemble_model(
-            [patients[k] for k in rest], [examples[k] for k in rest], verifier, baseline, 0
+def plan_folds(database: Database, detector: str, model: str, refit_verifier: bool = False) -> Folds:
+    """Each model behind the database's figures that was fitted on some of its records, with its folds."""
+    names = []
+    if database.beat_records and model != "rhythm":
+        # The verifier's entry brings a forest of its own.
+        names += ["verifier"] if refit_verifier else []
+        names += [name for name in (detector, model) if not (refit_verifier and name == "forest")]
+    if database.alert_records:
+        names.append("rhythm")
+    plan = {}
+    for name in filter(TRAINABLE.__contains__, names):
+        fitted = set(map(record_name, TRAINABLE[name].records()))
+        if seen := [record for record in database.names if record in fitted]:
+            plan[name] = TRAINABLE[name].deal(seen)
+    if not plan and model == "rhythm":
+        raise BeatwireError(f"no alerts are scored on {database.source}; name a database such as cudb")
+    if not plan:
+        raise BeatwireError(
+            f"{model} is not trained on {database.source}, so score it without --cross-validate"
         )
-        weights = unpack_weights(model, SHIPPED_FOREST)
-        for record in (patients[position].record for position in held_out):
-            scores[record.name] = score_monitor(record, Engine(record.fs, weights, AlertSettings(), baseline))
-        advance()
-    return dict(sorted(scores.items()))
+    return plan
+
+
+class CrossValidation:
+    """Keeps what it has measured and fitted, since several databases may share a fold."""
+
+    def __init__(self, detector: str, model: str, settings: AlertSettings, baseline: str, seed: int) -> None:
+        self._shipped = MonitorParts(
+            shipped_weights(),
+            detector if detector in papers.DETECTORS else None,
+            model if model in papers.MODELS else None,
+        )
+        self._settings, self._baseline, self._seed = settings, baseline, seed
+        self._fits: dict[str, Fit] = {}
+        self._models: dict[tuple[str, Fold], ModelFile] = {}
+
+    def refit(self, plan: Folds, progress: Progress) -> MonitorFor:
+        for name, folds in plan.items():
+            self._fit_folds(name, [fold for fold in folds if (name, fold) not in self._models], progress)
+        return lambda record: self._make_monitor(plan, record)
+
+    def _fit_folds(self, name: str, folds: Sequence[Fold], progress: Progress) -> None:
+        if not folds:
+            return
+        if name not in self._fits:
+            self._fits[name] = TRAINABLE[name].prepare(Training(self._seed, self._baseline, progress))
+        advance = progress(f"Refitting {name}", len(folds))
+        for fold in folds:
+            self._models[name, fold] = self._fits[name](fold)
+            advance()
+
+    def _make_monitor(self, plan: Folds, record: AnnotatedRecord) -> Engine:
+        """A record in none of a model's folds is new to the shipped model, which therefore serves."""
+        parts = self._shipped
+        for name, folds in plan.items():
+            for fold in folds:
+                if record.name in fold:
+                    parts = TRAINABLE[name].install(parts, self._models[name, fold])
+        return Engine(
+            record.fs,
+            parts.weights,
+            self._settings,
+            self._baseline,
+            papers.make_detector(parts.detector) if parts.detector else None,
+            papers.make_classifier(parts.classifier) if parts.classifier else None,
+        )

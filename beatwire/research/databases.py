@@ -16,6 +16,11 @@ DS1 = (101, 106, 108, 109, 112, 114, 115, 116, 118, 119, 122, 124,
 DS2 = (100, 103, 105, 111, 113, 117, 121, 123, 200, 202, 210, 212,
        213, 214, 219, 221, 222, 228, 231, 232, 233, 234)  # fmt: skip
 PACED = (102, 104, 107, 217)
+SPLITS = {"ds1": DS1, "ds2": DS2}
+
+# The databases that `beatwire evaluate` knows, and whether their beats are labelled by class.
+DATABASES = {"mitdb": True, "svdb": True, "nstdb": True,
+             "cudb": False, "vfdb": False, "cinc2015": False, "cinc2017": False, "nsrdb": False}  # fmt: skip
 
 AAMI_CLASS = {
     symbol: label
@@ -86,6 +91,16 @@ def mitdb_records(numbers: tuple[int, ...]) -> list[Path]:
     return [folder / str(number) for number in numbers]
 
 
+def record_name(path: Path) -> str:
+    return f"{path.parent.name}/{path.name}"
+
+
+def patient_of(name: str) -> str:
+    """Some records are made from those of mitdb, whose 201 and 202 are one person."""
+    source = f"mitdb/{name[6:9]}" if name.startswith(("nstdb/", "loose/")) else name
+    return source.replace("mitdb/202", "mitdb/201")
+
+
 def load_record(path: Path, lead: int | None = None, annotator: str | None = "atr") -> AnnotatedRecord:
     """Read one lead: MLII where there is one, else the first, unless `lead` gives its position."""
     import wfdb
@@ -111,7 +126,7 @@ def load_record(path: Path, lead: int | None = None, annotator: str | None = "at
     )
     beats = [(time, symbol) for time, symbol, _ in marks if symbol in AAMI_CLASS]
     return AnnotatedRecord(
-        name=f"{path.parent.name}/{path.name}",
+        name=record_name(path),
         fs=fs,
         signal=signal,
         times=np.array([time for time, _ in beats], dtype=np.float64),

@@ -29,12 +29,6 @@ def make_classifier(source: "str | ModelFile") -> "Classifier":
     return load_classifier(_method(source, MODELS, "beat classifier"), source)
 
 
-def train_method(name: str, seed: int = 0) -> "ModelFile":
-    """Rebuild a method's model from MIT-BIH. Seed 0 gives the shipped one."""
-    model: ModelFile = _method(name, TRAINABLE, "trainable method").train(seed)
-    return model
-
-
 def _method(source: "str | ModelFile", names: tuple[str, ...], role: str) -> ModuleType:
     name = source if isinstance(source, str) else source.kind
     if name not in names:

@@ -15,8 +15,6 @@ from beatwire.models.modelfile import ModelFile
 from beatwire.models.papers.beats import Heartbeat, PaperClassifier
 from beatwire.models.papers.cleaning import samples_in
 from beatwire.models.papers.neighbours import Neighbours
-from beatwire.models.papers.training import sample_beats, trained
-from beatwire.research.databases import DS1
 from beatwire.stream.source import Samples
 
 CLASSES = "NLRAV"
@@ -61,8 +59,3 @@ def describe(beat: Heartbeat) -> Samples:
 
 def load(model: ModelFile) -> PaperClassifier:
     return PaperClassifier(describe, Neighbours.from_model(model, FEATURES, len(CLASSES)), CLASSES)
-
-
-def train(seed: int) -> ModelFile:
-    neighbours = Neighbours.fit_best(*sample_beats(DS1, CLASSES, describe, seed), standardise=True)
-    return trained("hos-knn", FEATURES, DS1, seed, neighbours.to_arrays())

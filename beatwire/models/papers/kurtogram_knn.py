@@ -11,8 +11,6 @@ from beatwire.models.modelfile import ModelFile
 from beatwire.models.papers.beats import Heartbeat, PaperClassifier
 from beatwire.models.papers.cleaning import butterworth, cut, decompose, recompose, run_sections
 from beatwire.models.papers.neighbours import Neighbours
-from beatwire.models.papers.training import sample_beats, trained
-from beatwire.research.databases import DS1
 from beatwire.stream.plugins import METHOD_RATE
 from beatwire.stream.source import Samples
 
@@ -62,8 +60,3 @@ def describe(beat: Heartbeat) -> Samples:
 
 def load(model: ModelFile) -> PaperClassifier:
     return PaperClassifier(describe, Neighbours.from_model(model, FEATURES, len(CLASSES)), CLASSES)
-
-
-def train(seed: int) -> ModelFile:
-    neighbours = Neighbours.fit_best(*sample_beats(DS1, CLASSES, describe, seed))
-    return trained("kurtogram-knn", FEATURES, DS1, seed, neighbours.to_arrays())

@@ -22,8 +22,6 @@ from beatwire.models.papers import make_detector
 from beatwire.models.papers.cleaning import samples_in
 from beatwire.models.papers.neighbours import Integers, Neighbours
 from beatwire.models.papers.scale import SPAN, QrsHeight
-from beatwire.models.papers.training import load_mitdb, reference_peaks, trained
-from beatwire.research.databases import DS1
 from beatwire.stream.plugins import BLOCK, METHOD_RATE
 from beatwire.stream.source import Samples, check_rate
 
@@ -31,8 +29,6 @@ FEATURES = ("left_pixels", "right_pixels")
 PIXELS = 300
 STEPS = samples_in(0.1)  # line segments in a window
 COLUMNS = np.arange(STEPS + 1) * PIXELS // STEPS  # where each sample is drawn
-K = 9
-WINDOWS_OF_A_KIND = 300
 SAME_COMPLEX = samples_in(0.2)
 TABLE_SIDE = 1024  # a curve longer than this is rare, and is searched for each time
 UNKNOWN = -1
@@ -152,32 +148,3 @@ def find_complexes(signal: ArrayLike, fs: float) -> list[tuple[float, float, flo
 
 def load(model: ModelFile) -> MovingWindowDetector:
     return MovingWindowDetector(Neighbours.from_model(model, FEATURES, 2))
-
-
-def train(seed: int) -> ModelFile:
-    """300 windows each of a QRS entering, leaving, absent and inside, placed by the reference R."""
-    random = np.random.default_rng(seed)
-    half = STEPS // 2
-    pools: list[list[Integers]] = [[], [], [], []]
-    for record in load_mitdb(DS1):
-        peaks = reference_peaks(record)
-        height = QrsHeight()
-        heights = []
-        for start in range(0, len(record.signal), BLOCK):
-            height.watch(record.signal[start : start + BLOCK])
-            heights.append(height.value)
-        roomy = np.flatnonzero(np.diff(peaks)[:-1] > 3 * STEPS)
-        for beat in random.choice(roomy[roomy > 0], WINDOWS_OF_A_KIND):
-            peak = peaks[beat]
-            centres = (
-                peak - half - random.integers(half // 2),
-                peak + half + random.integers(half // 2),
-                random.integers(peak + STEPS, peaks[beat + 1] - STEPS),
-                peak + random.integers(-half // 3, half // 3 + 1),
-            )
-            for pool, centre in zip(pools, centres, strict=True):
-                window = record.signal[centre - half : centre + half + 1]
-                pool.append(count_pixels(window, heights[centre // BLOCK])[0])
-    rows = np.concatenate([random.permutation(np.array(pool))[:WINDOWS_OF_A_KIND] for pool in pools])
-    inside = np.repeat([0, 0, 0, 1], WINDOWS_OF_A_KIND)
-    return trained("mw-knn", FEATURES, DS1, seed, Neighbours.fit(rows, inside, K).to_arrays())

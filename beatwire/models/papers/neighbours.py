@@ -12,8 +12,6 @@ from beatwire.models.modelfile import ModelFile
 from beatwire.models.papers.stored import check_features, stored_array
 from beatwire.stream.source import Samples
 
-CHOICES_OF_K = (1, 3, 5, 7, 9, 15)
-
 Integers = NDArray[np.int64]
 
 
@@ -42,25 +40,6 @@ class Neighbours:
     votes: Samples  # one row a point, with a 1 at its class
     scale: Samples
     k: int
-
-    @classmethod
-    def fit(cls, rows: Samples, classes: Integers, k: int, *, standardise: bool = False) -> Self:
-        scale = rows.std(axis=0) if standardise else np.ones(rows.shape[1])
-        return cls(np.ascontiguousarray(rows / scale), np.eye(classes.max() + 1)[classes], scale, k)
-
-    @classmethod
-    def fit_best(
-        cls, rows: Samples, classes: Integers, groups: Integers | None = None, *, standardise: bool = False
-    ) -> Self:
-        """Choose k on the training rows, leaving out one group (by default one row) at a time."""
-        groups = np.arange(len(rows)) if groups is None else groups
-        model = cls.fit(rows, classes, 1, standardise=standardise)
-        hits = np.zeros(max(CHOICES_OF_K))
-        for group in np.unique(groups):
-            out = groups == group
-            votes = model.votes[~out][nearest(model.points[~out], model.points[out], len(hits))]
-            hits += (votes.cumsum(axis=1).argmax(axis=2) == classes[out, np.newaxis]).sum(axis=0)
-        return cls(model.points, model.votes, model.scale, max(CHOICES_OF_K, key=lambda k: hits[k - 1]))
 
     def predict_proba(self, rows: Samples) -> Samples:
         scaled = np.ascontiguousarray(rows / self.scale)

@@ -1,8 +1,6 @@
-"""A perceptron with one tanh layer and linear outputs, and two ways to train it on squared error."""
+"""A perceptron with one tanh layer and linear outputs."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -15,75 +13,16 @@ def weight_count(inputs: int, outputs: int) -> int:
     return (inputs + 1) * HIDDEN + (HIDDEN + 1) * outputs
 
 
-def _with_bias(rows: Samples) -> Samples:
+def with_bias(rows: Samples) -> Samples:
     return np.concatenate((rows, np.ones((len(rows), 1))), axis=1)
 
 
-def _forward(weights: Samples, inputs: Samples) -> tuple[Samples, Samples, Samples]:
+def forward(weights: Samples, inputs: Samples) -> tuple[Samples, Samples, Samples]:
     """Outputs, hidden activity, and the output layer's weights. `inputs` ends in a column of ones."""
     split = inputs.shape[1] * HIDDEN
     second = weights[split:].reshape(HIDDEN + 1, -1)
-    hidden = _with_bias(np.tanh(inputs @ weights[:split].reshape(-1, HIDDEN)))
+    hidden = with_bias(np.tanh(inputs @ weights[:split].reshape(-1, HIDDEN)))
     return hidden @ second, hidden, second
-
-
-def error_and_gradient(weights: Samples, inputs: Samples, targets: Samples) -> tuple[float, Samples]:
-    outputs, hidden, second = _forward(weights, inputs)
-    miss = outputs - targets
-    inner = (miss @ second[:-1].T) * (1 - hidden[:, :-1] ** 2)
-    gradient = np.concatenate(((inputs.T @ inner).ravel(), (hidden.T @ miss).ravel()))
-    return float((miss**2).mean()), gradient * 2 / miss.size
-
-
-def jacobian(weights: Samples, inputs: Samples) -> Samples:
-    """The slope of every output of every row against every weight."""
-    outputs, hidden, second = _forward(weights, inputs)
-    first_layer = np.einsum("ri,rh,ho->roih", inputs, 1 - hidden[:, :-1] ** 2, second[:-1])
-    second_layer = np.einsum("rh,op->rohp", hidden, np.eye(outputs.shape[1]))
-    return np.hstack([layer.reshape(outputs.size, -1) for layer in (first_layer, second_layer)])
-
-
-def gradient_descent(weights: Samples, inputs: Samples, targets: Samples) -> Samples:
-    """With momentum and an adaptive rate, as MATLAB's `traingdx` does."""
-    rate, momentum = 0.01, 0.9
-    step = np.zeros_like(weights)
-    error, gradient = error_and_gradient(weights, inputs, targets)
-    for _ in range(1000):
-        step = momentum * step - (1 - momentum) * rate * gradient
-        new_error, new_gradient = error_and_gradient(weights + step, inputs, targets)
-        if new_error > 1.04 * error:
-            rate *= 0.7
-            step[:] = 0
-            continue
-        if new_error < error:
-            rate *= 1.05
-        weights, error, gradient = weights + step, new_error, new_gradient
-    return weights
-
-
-def levenberg_marquardt(weights: Samples, inputs: Samples, targets: Samples) -> Samples:
-    """As MATLAB's `trainlm` does."""
-    damping = 1e-3
-    error, gradient = error_and_gradient(weights, inputs, targets)
-    for _ in range(100):
-        if np.linalg.norm(gradient) < 1e-7:
-            break
-        slopes = jacobian(weights, inputs)
-        curvature = slopes.T @ slopes
-        while True:
-            step = np.linalg.solve(curvature + damping * np.eye(len(weights)), -gradient * targets.size / 2)
-            new_error, new_gradient = error_and_gradient(weights + step, inputs, targets)
-            if new_error < error:
-                break
-            damping *= 10
-            if damping > 1e10:
-                return weights
-        damping = max(damping / 10, 1e-10)
-        weights, error, gradient = weights + step, new_error, new_gradient
-    return weights
-
-
-Algorithm = Callable[[Samples, Samples, Samples], Samples]
 
 
 @dataclass(frozen=True)
@@ -93,18 +32,9 @@ class Network:
     scale: Samples
     codes: Samples  # the outputs that stand for each class
 
-    @classmethod
-    def fit(cls, rows: Samples, classes: np.ndarray, codes: Samples, algorithm: Algorithm, seed: int) -> Self:
-        low, high = rows.min(axis=0), rows.max(axis=0)
-        centre, scale = (high + low) / 2, np.where(high > low, (high - low) / 2, 1.0)
-        start = np.random.default_rng(seed).uniform(-0.5, 0.5, weight_count(rows.shape[1], codes.shape[1]))
-        return cls(
-            algorithm(start, _with_bias((rows - centre) / scale), codes[classes]), centre, scale, codes
-        )
-
     def predict_proba(self, rows: Samples) -> Samples:
         """Each class's share rises as the outputs near its code."""
-        outputs = _forward(self.weights, _with_bias((rows - self.centre) / self.scale))[0]
+        outputs = forward(self.weights, with_bias((rows - self.centre) / self.scale))[0]
         distances = ((outputs[:, np.newaxis] - self.codes) ** 2).sum(axis=2)
         closeness = np.exp(distances.min(axis=1, keepdims=True) - distances)
         return closeness / closeness.sum(axis=1, keepdims=True)

@@ -16,10 +16,8 @@ import numpy as np
 from beatwire.models.modelfile import ModelFile
 from beatwire.models.papers.beats import Heartbeat, PaperClassifier
 from beatwire.models.papers.cleaning import decompose, samples_in, shrink
-from beatwire.models.papers.network import Algorithm, Network, gradient_descent, weight_count
+from beatwire.models.papers.network import Network, weight_count
 from beatwire.models.papers.stored import check_features, stored_array
-from beatwire.models.papers.training import sample_beats, trained
-from beatwire.research.databases import DS1
 from beatwire.stream.source import Samples
 
 CLASSES = "NRL/"
@@ -29,9 +27,6 @@ FEATURES = tuple(f"d{level}_{name}" for level in LEVELS for name in ("max", "min
 SEGMENT_BEATS = 5
 BEFORE, AFTER = samples_in(0.25), samples_in(0.4)
 AVERAGE_REACH = samples_in(0.5)
-
-# DS1 holds no paced beat. Of the four paced records, 217 is kept back for testing.
-RECORDS = (*DS1, 102, 104, 107)
 
 
 @numba.njit(cache=True)
@@ -73,10 +68,3 @@ def load(model: ModelFile) -> PaperClassifier:
     )
     _warn_once()
     return PaperClassifier(describe, network, CLASSES)
-
-
-def train(seed: int, algorithm: Algorithm = gradient_descent) -> ModelFile:
-    rows, classes, _ = sample_beats(RECORDS, CLASSES, describe, seed, SEGMENT_BEATS)
-    network = Network.fit(rows, classes, CODES, algorithm, seed)
-    arrays = {name: getattr(network, name).astype(np.float32) for name in ("weights", "centre", "scale")}
-    return trained("wavelet-mlp", FEATURES, RECORDS, seed, arrays, algorithm=algorithm.__name__)

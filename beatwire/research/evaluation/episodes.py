@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.research.databases import AnnotatedRecord, Span
-from beatwire.stream.events import Alert
+from beatwire.stream.events import Alert, Event
 from beatwire.stream.rhythm.settings import AlertSettings
 from beatwire.stream.source import Samples
 
@@ -26,7 +26,11 @@ class Episode(NamedTuple):
 
 
 def find_episodes(monitor: "Monitor", signal: Samples) -> list[Episode]:
-    alerts = [event for event in monitor.push(signal) + monitor.flush() if isinstance(event, Alert)]
+    return collect_episodes(monitor.push(signal) + monitor.flush())
+
+
+def collect_episodes(events: Sequence[Event]) -> list[Episode]:
+    alerts = [event for event in events if isinstance(event, Alert)]
     started: dict[str, float] = {}
     episodes = []
     for alert in alerts:

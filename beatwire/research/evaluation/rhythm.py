@@ -21,7 +21,6 @@ from beatwire.research.evaluation.episodes import (
     Episode,
     count_episodes,
     fibrillation_spans,
-    find_episodes,
     rhythm_spans,
     within,
 )
@@ -30,8 +29,6 @@ from beatwire.stream.events import RHYTHM_KINDS
 
 if TYPE_CHECKING:
     from rich.console import Group
-
-    from beatwire.monitor import Monitor
 
 AF, VF, VT = "atrial_fibrillation", "ventricular_fibrillation", "ventricular_tachycardia"
 GRAVE = ("asystole", VT, VF, AF)
@@ -47,7 +44,6 @@ PROMPT_S = 10.0
 ALARM_WINDOW_S = 16.0
 
 Counts = dict[str, float]
-MakeMonitor = Callable[[float], "Monitor"]
 
 
 class Case(NamedTuple):
@@ -165,19 +161,25 @@ MEASURES = {
     "cinc2015": Measure("ICU alarms, from one lead", _count_alarm, _rate_alarms),
     "nsrdb": Measure("false alerts in normal sinus rhythm", _count_false_alerts, _rate_false_alerts),
 }
-RHYTHM_DATABASES = tuple(MEASURES)
 HEADINGS = {"se": "Se %", "ppv": "PPV %", "sp": "Sp %", "f1": "F1", "within_10_s": "within 10 s %",
             "flagged": "flagged %",
             "true_kept": "kept %", "false_dropped": "dropped %", AF: "AF", VF: "VF", VT: "VT"}  # fmt: skip
 
 
+def _annotator(database: str) -> str | None:
+    return None if Path(database).name.startswith("cinc") else "atr"
+
+
+def list_cases(database: str) -> list[Path]:
+    return list_records(database, _annotator(database))
+
+
 def load_cases(database: str) -> Iterator[Case]:
-    """`database` is one of `RHYTHM_DATABASES`, or the path of a folder with such a name."""
+    """`database` is one of `MEASURES`, or the path of a folder with such a name."""
     name = Path(database).name
-    annotator = None if name.startswith("cinc") else "atr"
     verdicts = _read_reference(database_folder(database) / "REFERENCE.csv") if name == "cinc2017" else {}
-    for path in list_records(database, annotator):
-        record = load_record(path, annotator=annotator)
+    for path in list_cases(database):
+        record = load_record(path, annotator=_annotator(database))
         if name == "cinc2015":
             alarm, truth, *_ = (*(comment.strip() for comment in record.comments), "", "")
             if alarm not in ALARMS or truth not in ("True alarm", "False alarm"):
@@ -197,11 +199,9 @@ def _read_reference(path: Path) -> dict[str, str]:
     return {Path(row[0]).name: row[1].strip() for row in csv.reader(lines) if len(row) >= 2}
 
 
-def count_case(name: str, case: Case, monitor: "Monitor") -> Counts:
-    return MEASURES[name].tally(case, find_episodes(monitor, case.record.signal))
-
-
 def summarise(name: str, records: dict[str, Counts]) -> dict[str, Any]:
+    """Gross figures in percent, the same for parts of the database, and each record's counts."""
+
     def pool(counts: Sequence[Counts]) -> Counts:
         total: Any = Counter()
         for one in counts:
@@ -226,20 +226,6 @@ def summarise(name: str, records: dict[str, Counts]) -> dict[str, Any]:
             details[f"alerts by episode, {title}"] = {kind: _rate_kind(counts, kind) for kind in kinds}
     measure = MEASURES[name].title
     return {"measure": measure, "gross": rate(total), "parts": parts, "details": details, "records": records}
-
-
-def evaluate_rhythm(database: str, make_monitor: MakeMonitor) -> dict[str, Any]:
-    """Gross figures in percent, the same for parts of the database, and each record's counts."""
-    name = Path(database).name
-    if name not in MEASURES:
-        raise BeatwireError(f"alerts are scored on {', '.join(RHYTHM_DATABASES)}, not on {database!r}")
-    records = {
-        case.record.name: count_case(name, case, make_monitor(case.record.fs))
-        for case in load_cases(database)
-    }
-    if not records:
-        raise BeatwireError(f"{database_folder(database)} holds no annotated records; download them again")
-    return summarise(name, records)
 
 
 def rhythm_table(database: str, result: dict[str, Any]) -> "Group":

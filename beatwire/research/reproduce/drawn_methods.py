@@ -10,8 +10,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from beatwire.models.papers import hos_knn, kurtogram_knn, wavelet_mlp
-from beatwire.models.papers.neighbours import Neighbours
-from beatwire.models.papers.network import Algorithm, Network, gradient_descent, levenberg_marquardt
+from beatwire.research.papers.neighbours import fit_best_neighbours
+from beatwire.research.papers.network import Algorithm, fit_network, gradient_descent, levenberg_marquardt
 from beatwire.research.reproduce.draws import Quota, Split, Study
 from beatwire.research.reproduce.mitdb import Mitdb
 from beatwire.research.reproduce.results import Detail, Figure, Figures, Result
@@ -59,13 +59,13 @@ def _figure(trial: Trial, splits: list[Split]) -> Figure:
 
 def _neighbours(*, standardise: bool) -> Trial:
     return lambda split, _: split.accuracy(
-        Neighbours.fit_best(split.train, split.train_classes, standardise=standardise)
+        fit_best_neighbours(split.train, split.train_classes, standardise=standardise)
     )
 
 
 def _network(codes: Samples, algorithm: Algorithm) -> Trial:
     return lambda split, seed: split.accuracy(
-        Network.fit(split.train, split.train_classes, codes, algorithm, seed)
+        fit_network(split.train, split.train_classes, codes, algorithm, seed)
     )
 
 

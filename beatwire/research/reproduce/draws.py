@@ -9,8 +9,8 @@ import numpy as np
 
 from beatwire.errors import BeatwireError
 from beatwire.models.papers.beats import Describe, Predictor
-from beatwire.models.papers.training import Classes, ends_of_runs
 from beatwire.research.databases import DS1, DS2
+from beatwire.research.papers.examples import Classes, ends_of_runs
 from beatwire.research.reproduce.mitdb import Mitdb
 from beatwire.stream.source import Samples
 

@@ -4,8 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from beatwire.models.papers.forest_paper import (
-    CLASSES,
+from beatwire.models.papers.forest_paper import CLASSES
+from beatwire.research.databases import DS1, DS2
+from beatwire.research.evaluation.scoring import percent
+from beatwire.research.papers.examples import Classes
+from beatwire.research.papers.forest import (
     PUBLISHED_SIX,
     TREES,
     describe_records,
@@ -13,9 +16,6 @@ from beatwire.models.papers.forest_paper import (
     rank_features,
     select,
 )
-from beatwire.models.papers.training import Classes
-from beatwire.research.databases import DS1, DS2
-from beatwire.research.evaluation.scoring import percent
 from beatwire.research.reproduce.mitdb import Mitdb
 from beatwire.research.reproduce.results import Curve, Detail, Figure, Figures, Result
 from beatwire.stream.source import Samples

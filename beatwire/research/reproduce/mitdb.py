@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 
 from beatwire.models.papers.beats import Heartbeat
-from beatwire.models.papers.training import load_mitdb, reference_beats
 from beatwire.monitor import monitor_factory
 from beatwire.research.databases import AnnotatedRecord
 from beatwire.research.evaluation.scoring import BeatScore, score_beats
+from beatwire.research.papers.examples import load_mitdb, reference_beats
 from beatwire.stream.events import Beat
 
 

@@ -17,6 +17,7 @@ from beatwire.research.databases import (
     database_folder,
     load_record,
     mitdb_records,
+    patient_of,
 )
 from beatwire.research.evaluation.episodes import fibrillation_spans, rhythm_spans, within
 from beatwire.research.evaluation.rhythm import Case, load_cases
@@ -59,9 +60,8 @@ class LeadExamples:
 
 
 def fold_of(name: str) -> int:
-    """One patient lies in one fold: some leads are made from mitdb, whose 201 and 202 are one person."""
-    patient = f"mitdb/{name[6:9]}" if name.startswith(("nstdb/", "loose/")) else name
-    return zlib.crc32(patient.replace("mitdb/202", "mitdb/201").encode()) % FOLDS
+    """One patient lies in one fold."""
+    return zlib.crc32(patient_of(name).encode()) % FOLDS
 
 
 def _known_rows(features: Sequence[Trace] | Trace, truth: Samples) -> Rows | None:

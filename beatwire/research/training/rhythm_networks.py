@@ -8,6 +8,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from beatwire.models.modelfile import ModelFile
+from beatwire.models.rhythm_networks import KIND, pack_networks
 from beatwire.research.evaluation.episodes import within
 from beatwire.research.training.optimiser import Batch, Weights, fit_weights, forward, quantise
 from beatwire.research.training.rhythm_examples import LeadExamples, Rows
@@ -27,6 +29,10 @@ AF_SHARES = {"afdb": 0.2, "mitdb": 0.12, "svdb": 0.2, "nsrdb": 0.02, "nstdb": 0.
 RUN_SHARES = {"cinc2015": 0.36, "cinc2017": 0.1, "mitdb": 0.14, "svdb": 0.12, "nstdb": 0.08, "nsrdb": 0.02,
               "loose": 0.3,
               "cinc2015+": 0.2, "cudb+": 0.05, "vfdb+": 0.04, "mitdb+": 0.05, "svdb+": 0.01}  # fmt: skip
+CREDIT = (
+    "Fitted on PhysioNet data, as labelled by their authors: cudb, vfdb, mitdb without DS2, svdb, nsrdb, "
+    "nstdb, afdb, and the CinC Challenges of 2015 and 2017. See docs/alerts.md."
+)
 WAVE_STEPS, ROW_STEPS = 7000, 2000
 NOISY = ("noise", "loose", "cinc2015")
 SLOWEST_VF_HZ = 2.9  # 175 a minute
@@ -170,3 +176,9 @@ def fit_networks(
         "run": fit_run(leads, np.random.default_rng(seed)),
         **fit_atrial(leads, np.random.default_rng(seed)),
     }
+
+
+def assemble_model(leads: Sequence[LeadExamples], noises: Sequence[LeadExamples], seed: int) -> ModelFile:
+    names = list(dict.fromkeys(lead.name for lead in leads))
+    arrays = pack_networks(fit_networks(leads, noises, seed))
+    return ModelFile(KIND, [], names, {"credit": CREDIT, "seed": seed}, arrays)

@@ -15,9 +15,10 @@ from beatwire.errors import BeatwireError
 from beatwire.models import papers
 from beatwire.models.modelfile import SHIPPED, read_model, write_model
 from beatwire.models.papers.mw_knn import find_complexes
-from beatwire.research.databases import DS2, load_record
+from beatwire.research.databases import DS1, DS2, load_record
 from beatwire.research.evaluation.beats import score_record
 from beatwire.research.evaluation.scoring import match_beats
+from beatwire.research.papers.recipes import train_hos_knn
 from beatwire.stream.plugins import BLOCK, BeatWindow
 from tests.helpers import environment
 
@@ -134,7 +135,7 @@ def test_shipped_models_are_small_credited_and_free_of_ds2(name):
 
 
 def test_a_retrained_file_labels_as_the_shipped_model_does(data, ecg, tmp_path):
-    write_model(tmp_path / "mine.bwm", papers.train_method("hos-knn", 0))
+    write_model(tmp_path / "mine.bwm", train_hos_knn(DS1, 0))
     assert beats_of(ecg, model=tmp_path / "mine.bwm") == beats_of(ecg, model="hos-knn")
 
 

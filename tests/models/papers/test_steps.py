@@ -11,10 +11,12 @@ from sklearn.neighbors import KNeighborsClassifier
 
 from beatwire.devices.files import open_demo
 from beatwire.models.modelfile import SHIPPED, read_model
-from beatwire.models.papers import cleaning, hos_knn, kurtogram_knn, make_detector, mw_knn, network
+from beatwire.models.papers import cleaning, hos_knn, kurtogram_knn, make_detector, mw_knn
 from beatwire.models.papers.beats import Heartbeat, Wearer
 from beatwire.models.papers.forest_features import CORE, FEATURES, LINEAR, ForestFeatures
-from beatwire.models.papers.neighbours import Neighbours
+from beatwire.models.papers.network import forward, weight_count
+from beatwire.research.papers import network
+from beatwire.research.papers.neighbours import fit_best_neighbours, fit_neighbours
 from beatwire.stream.plugins import BeatWindow
 
 
@@ -59,13 +61,13 @@ def test_neighbours_equal_scikit_learn(random):
         random.normal(size=(50, 3)),
     )
     expected = KNeighborsClassifier(7).fit(rows, classes).predict_proba(queries)
-    np.testing.assert_allclose(Neighbours.fit(rows, classes, 7).predict_proba(queries), expected)
+    np.testing.assert_allclose(fit_neighbours(rows, classes, 7).predict_proba(queries), expected)
 
 
 def test_k_is_not_chosen_by_a_row_finding_itself(random):
     rows = random.normal(size=(400, 1))
     noisy_classes = ((rows[:, 0] > 0) ^ (random.random(400) < 0.25)).astype(int)
-    assert Neighbours.fit_best(rows, noisy_classes).k > 3
+    assert fit_best_neighbours(rows, noisy_classes).k > 3
 
 
 def draw_and_count(window, height):
@@ -119,13 +121,13 @@ def test_the_kurtogram_finds_the_band_of_a_burst(random):
 
 def test_the_network_slopes_equal_finite_differences(random):
     inputs, targets = random.normal(size=(6, 4)), random.normal(size=(6, 2))
-    weights = random.normal(size=network.weight_count(3, 2))
+    weights = random.normal(size=weight_count(3, 2))
     error, gradient = network.error_and_gradient(weights, inputs, targets)
     nudged = [
         network.error_and_gradient(w, inputs, targets)[0] for w in weights + 1e-7 * np.eye(len(weights))
     ]
     np.testing.assert_allclose(gradient, (np.array(nudged) - error) / 1e-7, atol=1e-4)
-    misses = (network._forward(weights, inputs)[0] - targets).ravel()
+    misses = (forward(weights, inputs)[0] - targets).ravel()
     np.testing.assert_allclose(network.jacobian(weights, inputs).T @ misses * 2 / len(misses), gradient)
 
 
@@ -133,7 +135,7 @@ def test_the_network_slopes_equal_finite_differences(random):
 def test_both_training_algorithms_learn_exclusive_or(random, algorithm):
     corners = random.integers(2, size=(120, 2))
     rows, classes = corners + random.normal(0, 0.05, corners.shape), corners[:, 0] ^ corners[:, 1]
-    fitted = network.Network.fit(rows[:80], classes[:80], np.array([[-1.0], [1.0]]), algorithm, seed=0)
+    fitted = network.fit_network(rows[:80], classes[:80], np.array([[-1.0], [1.0]]), algorithm, seed=0)
     np.testing.assert_array_equal(fitted.predict_proba(rows[80:]).argmax(axis=1), classes[80:])
 
 

@@ -10,6 +10,7 @@ from rich.console import Console
 from beatwire import Monitor
 from beatwire.errors import BeatwireError
 from beatwire.research.databases import AnnotatedRecord
+from beatwire.research.evaluation.database import find_database, score_database
 from beatwire.research.evaluation.episodes import Episode, count_episodes
 from beatwire.research.evaluation.rhythm import (
     AF,
@@ -18,7 +19,6 @@ from beatwire.research.evaluation.rhythm import (
     VF,
     VT,
     Case,
-    evaluate_rhythm,
     rhythm_table,
 )
 
@@ -31,9 +31,13 @@ FLOORS = {
 }
 
 
+def evaluate_rhythm(source):
+    return score_database(find_database(source), lambda record: Monitor(record.fs))["alerts"]
+
+
 @pytest.mark.parametrize("database", FLOORS)
 def test_floors(data, database):
-    result = json.loads(json.dumps(evaluate_rhythm(database, Monitor), allow_nan=False))
+    result = json.loads(json.dumps(evaluate_rhythm(database), allow_nan=False))
     assert {
         name: result["gross"][name]
         for name, floor in FLOORS[database].items()
@@ -46,7 +50,7 @@ def test_floors(data, database):
 
 
 def test_healthy_hearts_raise_no_grave_alert(data):
-    gross = evaluate_rhythm("nsrdb", Monitor)["gross"]
+    gross = evaluate_rhythm("nsrdb")["gross"]
     assert gross["hours"] > 12
     assert [gross[kind] for kind in GRAVE] == [0, 0, 0, 0]
 
@@ -90,9 +94,16 @@ def test_an_alarm_is_kept_by_an_alert_of_its_kind_in_the_last_16_s(kind, end, ke
 
 @pytest.mark.parametrize(
     ("name", "named"),
-    [("cudb", "no annotated records"), ("cinc2017", "REFERENCE.csv"), ("svdb", "scored on")],
+    [("cudb", "no annotated records"), ("cinc2017", "no annotated records"), ("svdb", "no WFDB record")],
 )
 def test_a_database_that_cannot_be_scored_is_named(tmp_path, name, named):
     (tmp_path / name).mkdir()
     with pytest.raises(BeatwireError, match=named):
-        evaluate_rhythm(str(tmp_path / name), Monitor)
+        evaluate_rhythm(str(tmp_path / name))
+
+
+def test_missing_verdicts_are_named(tmp_path):
+    (tmp_path / "cinc2017").mkdir()
+    (tmp_path / "cinc2017" / "A00001.hea").touch()
+    with pytest.raises(BeatwireError, match=r"REFERENCE\.csv"):
+        evaluate_rhythm(str(tmp_path / "cinc2017"))

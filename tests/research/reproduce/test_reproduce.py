@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from beatwire.models.papers import make_classifier
-from beatwire.models.papers.training import reference_windows
 from beatwire.research.databases import DS2
+from beatwire.research.papers.examples import reference_windows
 from beatwire.research.reproduce import display, forest
 from beatwire.research.reproduce.drawn_methods import KURTOGRAM, rerun_hos, rerun_wavelet
 from beatwire.research.reproduce.draws import SEEN, UNSEEN, draw_beats

@@ -1,0 +1,1 @@
+"""Training the published methods. What runs them is in `beatwire.models.papers`."""

@@ -1,0 +1,168 @@
+"""The wiring of training and cross-validation, on a few short records."""
+
+import itertools
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import wfdb
+
+from beatwire import Monitor
+from beatwire.cli.analysis_options import AnalysisOptions
+from beatwire.cli.evaluate import evaluate
+from beatwire.cli.train import MODELS, train
+from beatwire.errors import BeatwireError
+from beatwire.models.default import shipped_weights
+from beatwire.models.modelfile import SHIPPED, read_model
+from beatwire.research import crossvalidation, trainable
+from beatwire.research.crossvalidation import CrossValidation, plan_folds
+from beatwire.research.databases import load_record
+from beatwire.research.evaluation.database import find_database, score_database
+from beatwire.research.folds import deal_by_name, deal_in_order
+from beatwire.research.papers.recipes import RECIPES, Recipe
+from beatwire.research.trainable import TRAINABLE, Training
+from beatwire.research.training import forest, recipe, rhythm_examples, rhythm_networks
+from beatwire.stream.rhythm import AlertSettings
+
+NUMBERS = (106, 209, 223)
+
+
+def quiet(step, parts):
+    return lambda: None
+
+
+@pytest.fixture(scope="module")
+def mitdb(data, tmp_path_factory):
+    """The first three minutes of three records."""
+    folder = tmp_path_factory.mktemp("short") / "mitdb"
+    folder.mkdir()
+    for name in map(str, NUMBERS):
+        source, end = str(data / "mitdb" / name), 180 * 360
+        signal = wfdb.rdrecord(source, sampto=end, channels=[0]).p_signal
+        wfdb.wrsamp(name, 360, ["mV"], ["MLII"], signal, fmt=["16"], write_dir=str(folder))
+        notes = wfdb.rdann(source, "atr", sampto=end)
+        wfdb.wrann(name, "atr", notes.sample, notes.symbol, write_dir=str(folder))
+    return folder
+
+
+def test_every_shipped_file_can_be_rebuilt_and_cross_validated():
+    assert {path.stem for path in SHIPPED.glob("*.bwm")} == set(MODELS) <= set(TRAINABLE)
+
+
+@pytest.mark.parametrize("deal", [deal_in_order, deal_by_name])
+def test_a_patient_is_held_out_once_with_all_their_records(deal):
+    names = [f"mitdb/{number}" for number in (101, 118, 201, 203, 205, 207)]
+    folds = deal(names)
+    assert all(sum(name in fold for fold in folds) == 1 for name in names)
+    for one, other in (("mitdb/201", "mitdb/202"), ("mitdb/118", "nstdb/118e06")):
+        assert [one in fold for fold in folds] == [other in fold for fold in folds]
+
+
+@pytest.mark.parametrize(
+    ("source", "choice", "refitted"),
+    [
+        ("svdb", ("angle", "forest"), {"forest"}),
+        ("cudb", ("angle", "forest"), {"rhythm"}),
+        ("mitdb", ("angle", "forest"), {"forest", "rhythm"}),
+        ("mitdb", ("angle", "rhythm"), {"rhythm"}),
+        ("ds1", ("mw-knn", "hos-knn"), {"mw-knn", "hos-knn"}),
+        ("ds1", ("angle", "forest", True), {"verifier"}),
+    ],
+)
+def test_the_models_behind_the_figures_are_refitted(data, source, choice, refitted):
+    assert set(plan_folds(find_database(source), *choice)) == refitted
+
+
+def test_a_users_file_is_not_refitted():
+    with pytest.raises(BeatwireError, match="cannot refit"):
+        evaluate(["ds1"], cross_validate=True, analysis=AnalysisOptions(model="mine.bwm"))
+
+
+def test_one_run_of_each_record_gives_beats_and_alerts(mitdb):
+    runs = []
+    result = score_database(
+        find_database(str(mitdb)), lambda record: runs.append(record.name) or Monitor(360)
+    )
+    assert runs == list(result["beats"]["records"]) == list(result["alerts"]["records"])
+    assert len(runs) == len(NUMBERS)
+
+
+def test_beats_may_come_from_another_annotator(mitdb):
+    shutil.copy(mitdb / "106.atr", mitdb / "106.mine")
+    result = score_database(find_database(str(mitdb), "mine"), lambda _: Monitor(360))
+    assert list(result["beats"]["records"]) == ["mitdb/106"]
+    assert len(result["alerts"]["records"]) == len(NUMBERS)
+
+
+def test_a_record_meets_published_models_that_never_saw_it(mitdb, monkeypatch, capsys):
+    detector, model = "mw-knn", "hos-knn"
+    monkeypatch.setenv("BEATWIRE_DATA", str(mitdb.parent))
+    fitted = []
+    for name in (detector, model):
+        monkeypatch.setitem(RECIPES, name, Recipe(RECIPES[name].train, NUMBERS))
+        monkeypatch.setitem(TRAINABLE, name, trainable._paper(name))
+    for maker in ("make_detector", "make_classifier"):
+        make = getattr(crossvalidation.papers, maker)
+        monkeypatch.setattr(
+            crossvalidation.papers, maker, lambda source, make=make: fitted.append(source) or make(source)
+        )
+    analysis = AnalysisOptions(detector=detector, model=model)
+    evaluate([str(mitdb / "209")], as_json=True, cross_validate=True, seed=3, analysis=analysis)
+    (result,) = json.loads(capsys.readouterr().out).values()
+    assert result["beats"]["gross"]["qrs"]["se"] > 90
+    for file in fitted[-2:]:
+        assert (file.records, file.details["seed"]) == (["mitdb/106", "mitdb/223"], 3)
+
+
+@pytest.mark.parametrize("name", ["forest", "verifier"])
+def test_the_default_model_is_fitted_without_the_fold(mitdb, monkeypatch, name):
+    taught = []
+
+    def fit_verifier(patients, *_):
+        taught.extend(patient.record.name for patient in patients)
+        return shipped_weights().verifier
+
+    for records in ("forest_records", "verifier_records"):
+        monkeypatch.setattr(recipe, records, lambda: [mitdb / str(number) for number in NUMBERS])
+    monkeypatch.setattr(forest, "VARIATIONS", 0)
+    monkeypatch.setattr(trainable, "fit_verifier", fit_verifier)
+    model = TRAINABLE[name].prepare(Training(0, "iir", quiet))({"mitdb/209"})
+    assert model.records == ["mitdb/106", "mitdb/223"]
+    assert taught == (model.records if name == "verifier" else [])
+    parts = TRAINABLE[name].install(trainable.MonitorParts(shipped_weights()), model)
+    assert len(parts.weights.nodes) < len(shipped_weights().nodes)
+
+
+def test_the_rhythm_networks_are_rebuilt_and_cross_validated(data, monkeypatch, tmp_path):
+    def lead(name):
+        random = np.random.default_rng(len(name))
+        shipped = rhythm_examples.capture_lead(next(rhythm_examples.load_cases("cudb")))
+        rows = [
+            rhythm_examples.Rows(random.random((20, len(field)), dtype=np.float32), random.random(20) < 0.5)
+            for field in (
+                state["atrial"]["timing"]["features"],
+                state["atrial"]["features"],
+                state["departure"]["features"],
+            )
+        ]
+        return replace(shipped, name=name, timing=rows[0], atrial=rows[1], runs=rows[2])
+
+    state = Monitor(360).states[0]["rhythm"]
+    names = ["mitdb/101", "mitdb/106", "mitdb/108", "cudb/cu01", "noise/em"]
+    monkeypatch.setattr(rhythm_examples, "gather_leads", lambda: map(lead, names))
+    monkeypatch.setattr(rhythm_networks, "WAVE_STEPS", 5)
+    monkeypatch.setattr(rhythm_networks, "ROW_STEPS", 5)
+    train(output=tmp_path / "mine.bwm", model="rhythm")
+    assert read_model(tmp_path / "mine.bwm").records == names
+
+    validation = CrossValidation("angle", "rhythm", AlertSettings(), "iir", 0)
+    monitor = validation.refit({"rhythm": deal_by_name(["cudb/cu01"])}, quiet)(
+        load_record(data / "cudb" / "cu01")
+    )
+    (model,) = validation._models.values()
+    assert "cudb/cu01" not in model.records
+    monitors = (monitor, Monitor(250, model=tmp_path / "mine.bwm"), Monitor(250))
+    for one, other in itertools.combinations(monitors, 2):
+        assert one.states[0]["rhythm"].tobytes() != other.states[0]["rhythm"].tobytes()
