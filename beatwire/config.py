@@ -4,7 +4,9 @@ import codecs
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
-from dataclasses import fields
+from dataclasses import asdict, dataclass, field, fields
+from fnmatch import fnmatchcase
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -16,23 +18,52 @@ VERSION = 1
 MAX_BYTES = 1 << 20
 KEYS = [setting.name for setting in fields(AlertSettings)]
 
-Config = AlertSettings | Mapping[str, Any] | str | os.PathLike[str] | None
+
+@dataclass(frozen=True)
+class Configuration:
+    """Every wearer's settings. Each `[devices."pattern"]` table overrides what stands above it."""
+
+    shared: Mapping[str, Any] = field(default_factory=dict)
+    devices: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    def settings_for(self, device: str | None = None) -> AlertSettings:
+        values = dict(self.shared)
+        for pattern, overrides in self.devices.items():
+            if device is not None and (device == pattern or fnmatchcase(device, pattern)):
+                values |= overrides
+        return AlertSettings(**values)
 
 
-def load_config(config: Config) -> AlertSettings:
-    """`rate` in the table `bradycardia` and the key `bradycardia_rate` are the same setting."""
-    if config is None:
-        return AlertSettings()
+Config = Configuration | AlertSettings | Mapping[str, Any] | str | os.PathLike[str] | None
+
+
+def load_config(
+    config: Config, profile: str | None = None, default_profile: str = "resting"
+) -> Configuration:
+    """`profile` overrules the configuration's, but not a device's. `default_profile` overrules neither."""
+    loaded = _load(config)
+    shared = {
+        "profile": default_profile,
+        **loaded.shared,
+        **({} if profile is None else {"profile": profile}),
+    }
+    AlertSettings(**shared)
+    return Configuration(shared, loaded.devices)
+
+
+def _load(config: Config) -> Configuration:
+    if config is None or isinstance(config, Configuration):
+        return config or Configuration()
     if isinstance(config, AlertSettings):
-        return config
+        return Configuration(asdict(config))
     if isinstance(config, Mapping):
-        return _settings_from(config)
+        return _configuration_from(config)
     if not isinstance(config, str | os.PathLike):
         raise BeatwireError(
             f"config must be a path to a TOML file, a mapping or AlertSettings, not {type(config).__name__}"
         )
     try:
-        return _settings_from(_read_toml(Path(config)))
+        return _configuration_from(_read_toml(Path(config)))
     except BeatwireError as error:
         raise BeatwireError(f"configuration {config}: {error}") from None
 
@@ -54,18 +85,49 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise BeatwireError(f"it is not valid TOML: {error}") from None
 
 
-def _settings_from(config: Mapping[str, Any]) -> AlertSettings:
+def _configuration_from(config: Mapping[str, Any]) -> Configuration:
     version = config.get("version", VERSION)
     if version != VERSION or isinstance(version, bool):
         raise BeatwireError(
             f"version is {version!r}, and this beatwire reads version {VERSION}; correct it, or upgrade"
         )
+    shared = _values_from({name: entry for name, entry in config.items() if name != "devices"})
+    AlertSettings(**shared)
+    tables, devices = config.get("devices", {}), {}
+    if not isinstance(tables, Mapping) or not all(isinstance(table, Mapping) for table in tables.values()):
+        raise BeatwireError('devices needs a table for each name or pattern, such as [devices."runner-*"]')
+    for pattern, table in tables.items():
+        try:
+            devices[str(pattern)] = _values_from(table)
+            AlertSettings(**shared | devices[str(pattern)])
+        except BeatwireError as error:
+            raise BeatwireError(f"for the devices {pattern!r}, {error}") from None
+    _check_rates_cannot_cross(devices)
+    return Configuration(shared, devices)
+
+
+def _check_rates_cannot_cross(devices: Mapping[str, Mapping[str, Any]]) -> None:
+    """One device can match two tables, and must not fail only when it first streams."""
+    slow, fast = (
+        {pattern: values[key] for pattern, values in devices.items() if key in values and other not in values}
+        for key, other in permutations(("bradycardia_rate", "tachycardia_rate"))
+    )
+    if slow and fast and max(slow.values()) >= min(fast.values()):
+        first, second = max(slow, key=slow.__getitem__), min(fast, key=fast.__getitem__)
+        raise BeatwireError(
+            f"a device that matches both {first!r} and {second!r} would have bradycardia_rate over "
+            "tachycardia_rate; set both rates in each table"
+        )
+
+
+def _values_from(table: Mapping[str, Any]) -> dict[str, Any]:
+    """`rate` in the table `bradycardia` and the key `bradycardia_rate` are the same setting."""
     values: dict[str, Any] = {}
-    for name, value in _flatten(config):
+    for name, value in _flatten(table):
         if name in values:
             raise BeatwireError(f"{name} is set twice; keep one")
         values[name] = value
-    return AlertSettings(**values)
+    return values
 
 
 def _flatten(config: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -75,7 +137,7 @@ def _flatten(config: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         elif name in ALERT_KINDS:
             yield from _flatten_table(name, entry)
         elif name != "version":
-            known = ALERT_KINDS if isinstance(entry, Mapping) else [*KEYS, "version"]
+            known = [*ALERT_KINDS, "devices"] if isinstance(entry, Mapping) else [*KEYS, "version"]
             raise BeatwireError(f"unknown key {name!r}; {suggest(name, known)}")
 
 
@@ -87,6 +149,7 @@ def _flatten_table(kind: str, table: object) -> Iterator[tuple[str, Any]]:
         raise BeatwireError(f"{kind} must be a table with the key {' or '.join(known)}, not {table!r}")
     for key, value in table.items():
         if key not in known:
-            advice = "move it above the first table" if key in ("muted", "version") else suggest(key, known)
+            misplaced = key in ("muted", "version", "profile")
+            advice = "move it above the first table" if misplaced else suggest(key, known)
             raise BeatwireError(f"unknown key {key!r} in [{kind}]; {advice}")
         yield f"{kind}_{key}", value

@@ -23,6 +23,7 @@ class Monitor(Engine):
 
     `fs` is the sampling rate, from 50 to 4000 Hz. `config` holds alert thresholds: a mapping, or the
     path of a TOML file. `model` is a name or the path of a model file. `baseline` is "iir" or "median".
+    `profile` is "resting" or "active". `device` picks that wearer's tables out of `config`.
     A monitor can be copied and pickled, and serves one thread at a time.
     """
 
@@ -34,6 +35,8 @@ class Monitor(Engine):
         detector: str = "angle",
         model: Model = KIND,
         baseline: str = "iir",
+        profile: str | None = None,
+        device: str | None = None,
     ) -> None:
         weights, classifier = _choose_model(model)
         # A copy finds the shipped model wherever it goes, but must carry any other.
@@ -41,7 +44,7 @@ class Monitor(Engine):
         super().__init__(
             fs,
             weights or shipped_weights(),
-            load_config(config),
+            load_config(config, profile).settings_for(device),
             baseline,
             _choose_detector(detector),
             classifier,
@@ -51,9 +54,11 @@ class Monitor(Engine):
         self._restore(saved, saved["_own_weights"] or shipped_weights())
 
 
-def monitor_factory(*, config: Config = None, **options: Any) -> Callable[[float], Monitor]:
-    """Check the options and load everything now, so that the first stream does not wait."""
-    make: Callable[[float], Monitor] = functools.partial(Monitor, config=load_config(config), **options)
+def monitor_factory(
+    *, config: Config = None, profile: str | None = None, default_profile: str = "resting", **options: Any
+) -> Callable[..., Monitor]:
+    """Check the options and load everything now. Call the result with `fs`, and `device=` where known."""
+    make = functools.partial(Monitor, config=load_config(config, profile, default_profile), **options)
     make(360.0)
     return make
 

@@ -1,6 +1,7 @@
 """The Python face of the compiled pipeline."""
 
 import functools
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from beatwire.errors import BeatwireError
 from beatwire.stream.compiled.cpython import OBJECTS
-from beatwire.stream.events import Event
+from beatwire.stream.events import Alert, Event
 from beatwire.stream.pipeline import FINISH, PAD, PUSH, STALL, STATE, load_advance
 from beatwire.stream.plugin_runner import PluginRunner
 from beatwire.stream.plugins import Classifier, Detector
@@ -21,6 +22,7 @@ from beatwire.stream.rhythm import AlertSettings, start_rhythm
 from beatwire.stream.signal.baseline import check_baseline
 from beatwire.stream.signal.intake import leap, start_intake
 from beatwire.stream.signal.slope import design_filter
+from beatwire.stream.snapshot import apply_snapshot, take_snapshot
 from beatwire.stream.source import Samples, check_rate
 from beatwire.stream.weights import Weights
 
@@ -68,6 +70,7 @@ class Engine:
         check_baseline(baseline)
         self.fs = check_rate(fs)
         self.states = np.zeros(1, STATE)
+        self.settings = settings
         self.ended = False
         state = self.states[0]
         start_intake(state["intake"], self.fs)
@@ -148,6 +151,24 @@ class Engine:
             > 0
         )
         return Template(wave, float(RATE), BEFORE - 11 + int(qrs.argmax() if upward else qrs.argmin()))
+
+    def snapshot(self) -> dict[str, Any]:
+        """The stream time, the wearer's usual beat and the open episodes, as plain JSON values."""
+        return take_snapshot(self.states[0])
+
+    def resume(self, snapshot: Mapping[str, Any], lost: int = 0) -> list[Alert]:
+        """Go on from a `snapshot()` of any release, `lost` samples later. Return the open alerts' starts.
+
+        Call it on a new monitor, before any sample.
+        """
+        if self.states[0]["intake"]["received"] or self.ended:
+            raise BeatwireError("only a new Monitor can resume a snapshot")
+        states = self.states.copy()
+        alerts = apply_snapshot(states[0], snapshot, lost)
+        self.states[:] = states
+        if self._plugins:
+            self._plugins.leap(int(states[0]["intake"]["received"]))
+        return alerts
 
     def _run(self, command: int, samples: Samples) -> list[Event]:
         if self._plugins:

@@ -18,10 +18,11 @@ RHYTHM_KINDS = (
     "couplet",
     "frequent_pvcs",
 )
-TECHNICAL_KINDS = ("lead_off", "poor_signal", "no_data")
+TECHNICAL_KINDS = ("lead_off", "poor_signal", "no_data", "duplicate_device")
 ALERT_KINDS = RHYTHM_KINDS + TECHNICAL_KINDS
 SEVERITIES = ("info", "warning", "critical")
 STATES = ("start", "end")
+REASONS = ("recovered", "replaced", "unseen", "stopped")  # why an episode ended
 
 # Compiled code fills each field with a number, by its name here. The annotation says what Python gets:
 # a float rounded to so many decimals, or the word at that position in a tuple. NaN becomes None.
@@ -56,6 +57,7 @@ class Beat(NamedTuple):
     prematurity: FineFigure = None  # rr over the usual interval; under 1 is early
     similarity: FineFigure = None  # correlation with the wearer's template
     subtype: str | None = None  # a finer class, from the models that know any
+    nn: float | None = None  # `rr` again, if it is a normal-to-normal interval that counts in variability
 
     @property
     def type(self) -> str:
@@ -77,6 +79,10 @@ class Vitals(NamedTuple):
     s_count: int = 0  # since the stream began
     v_count: int = 0
     ectopic_burden: Figure = None  # percent of recent beats
+    pr: Figure = None  # this and the next three are in milliseconds, of the wearer's usual beat
+    qrs: Figure = None
+    qt: Figure = None
+    qtc: Figure = None
 
     @property
     def type(self) -> str:
@@ -96,6 +102,9 @@ class Alert(NamedTuple):
     onset: Seconds  # when the condition began
     rate: Figure = None  # beats a minute, where a rate is the evidence
     run_length: int | None = None  # beats, where a count is the evidence
+    reason: Annotated[str | None, REASONS] = None  # on an end
+    offset: Annotated[float | None, 6] = None  # on an end: when the condition ended, or was last seen
+    gradual: Annotated[bool | None, (False, True)] = None  # of a rate: it looks like the sinus node's
 
     @property
     def type(self) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from numba import from_dtype, types
 from numpy.typing import NDArray
 
-from beatwire.stream.beats.classifier import CLASSIFIER, is_overdue, label_beat
+from beatwire.stream.beats.classifier import CLASSIFIER, is_overdue, label_beat, report_beat
 from beatwire.stream.beats.features import CONTEXT
 from beatwire.stream.beats.forest import NODE
 from beatwire.stream.compiled.cpython import deliver_events
@@ -21,10 +21,9 @@ from beatwire.stream.numeric import RING_FIELD
 from beatwire.stream.qrs.detector import DETECTOR, detect_tick
 from beatwire.stream.qrs.peaks import PEAKS, report_peak, settled_time, take_next_peak
 from beatwire.stream.qrs.templates import TEMPLATES
-from beatwire.stream.records import BEAT_FACTS, SIGNAL_FACTS, TICK, Trace
+from beatwire.stream.records import BEAT_FACTS, RHYTHM_FACTS, SIGNAL_FACTS, TICK, Trace
 from beatwire.stream.rhythm import (
     RHYTHM,
-    in_atrial_fibrillation,
     rhythm_beat,
     rhythm_finish,
     rhythm_stall,
@@ -35,6 +34,7 @@ from beatwire.stream.signal.intake import INTAKE, close_tick, take_samples
 from beatwire.stream.signal.quality import judge_signal
 from beatwire.stream.signal.slope import filter_tick
 from beatwire.stream.source import Samples
+from beatwire.stream.vitals.tally import TALLY, report_vitals, tally_beat
 
 PUSH, PAD, FINISH, STALL = range(4)  # PAD runs the filters on past the end of the stream
 
@@ -50,6 +50,8 @@ STATE = np.dtype(
         ("classifier", CLASSIFIER),
         ("beat", BEAT_FACTS),
         ("rhythm", RHYTHM),
+        ("status", RHYTHM_FACTS),
+        ("vitals", TALLY),
         ("queue", EVENT_QUEUE),
         ("slope", *RING_FIELD),
         ("trace", *RING_FIELD),
@@ -73,6 +75,7 @@ def _advance(
     state = states[0]
     intake, signal, detector, peaks = state.intake, state.signal, state.detector, state.peaks
     rhythm, queue, slope, trace = state.rhythm, state.queue, state.slope[:], state.trace[:]
+    beat, status = state.beat, state.status
     start = 0
     while start < len(samples):
         start += take_samples(intake, samples, start)
@@ -93,17 +96,20 @@ def _advance(
         while True:
             arrived = take_next_peak(peaks, detector, intake, slope, trace)
             if peaks.waiting and (arrived or is_overdue(peaks, intake)):
-                label_beat(state, arrived, in_atrial_fibrillation(rhythm), nodes, leaves)
-                rhythm_beat(rhythm, state.beat, signal, trace, queue)
+                label_beat(state, arrived, nodes, leaves)
+                rhythm_beat(rhythm, beat, signal, trace, status)
+                tally_beat(state.vitals, beat, status)
+                report_beat(beat, peaks.last_sample, queue)
             if not arrived:
                 break
             report_peak(peaks, intake.fs, signal, queue)
             deliver_events(queue, events, objects)
 
-        # 4. Rhythm
+        # 4. Rhythm, and 5. vitals
         if command == PUSH:
             signal.settled = settled_time(peaks, detector, intake.ticks * TICK)
-            rhythm_tick(rhythm, signal, trace, queue)
+            rhythm_tick(rhythm, signal, trace, status, queue)
+            report_vitals(state.vitals, signal, status, queue)
         if queue.count:
             deliver_events(queue, events, objects)
 
@@ -111,8 +117,10 @@ def _advance(
         rhythm_stall(rhythm, signal, queue)
     if command == FINISH:
         if peaks.waiting:
-            label_beat(state, np.bool_(False), in_atrial_fibrillation(rhythm), nodes, leaves)
-            rhythm_beat(rhythm, state.beat, signal, trace, queue)
+            label_beat(state, np.bool_(False), nodes, leaves)
+            rhythm_beat(rhythm, beat, signal, trace, status)
+            tally_beat(state.vitals, beat, status)
+            report_beat(beat, peaks.last_sample, queue)
         rhythm_finish(rhythm, signal, queue)
     if queue.count:
         deliver_events(queue, events, objects)

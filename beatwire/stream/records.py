@@ -27,6 +27,7 @@ BEAT_FACTS = np.dtype(
         ("height", "f8"),  # QRS peak to peak, in the trace's unit
         ("similarity", "f8"),  # correlation with the dominant template
         ("noise", "f8"),  # the chance that noise hides its shape
+        ("nn", "f8"),  # `rr`, if it counts in variability
         ("odds", "f8", 5),  # the forest's probabilities, before any rule
     ],
     align=True,
@@ -48,6 +49,17 @@ SIGNAL_FACTS = np.dtype(
         ("clipped", "f8"),  # share of the last seconds spent on such plateaus
         ("quality", "f8"),  # 0 to 1; under 0.5 beats cannot be trusted
         ("qrs_height", "f8"),  # usual peak to peak, in the trace's unit; NaN before the first beat
+    ],
+    align=True,
+)
+
+# What the rhythm stage tells the others.
+RHYTHM_FACTS = np.dtype(
+    [
+        ("readable", "?"),  # beats can be seen: no technical alert, noise, VF or asystole
+        ("in_af", "?"),  # from the first good evidence, some beats before the alert
+        ("in_alarm", "?"),  # VT, VF or asystole, during which the usual beat must not be relearnt
+        ("heart_rate", "f8"),  # NaN when unknown
     ],
     align=True,
 )

@@ -32,7 +32,7 @@ def is_overdue(peaks: Record, intake: Record) -> bool:
 
 
 @kernel
-def label_beat(state: Record, arrived: bool, in_af: bool, nodes: Any, leaves: Trace) -> None:
+def label_beat(state: Record, arrived: bool, nodes: Any, leaves: Trace) -> None:
     """Fill `state.beat`. `arrived` says that the next peak is known."""
     peaks, peak, beat, classifier = state.peaks, state.peaks.last, state.beat, state.classifier
     context, x, intake = state.context, state.context.features, state.intake
@@ -47,7 +47,7 @@ def label_beat(state: Record, arrived: bool, in_af: bool, nodes: Any, leaves: Tr
         call_python(classifier.plugin)
     else:
         run_forest(nodes, leaves, x.values[:], classifier.places[: classifier.trees], beat.odds[:])
-        beat.label, beat.confidence = choose_label(beat.odds[:], x, in_af)
+        beat.label, beat.confidence = choose_label(beat.odds[:], x, state.status.in_af)
     beat.index, beat.time = int(peak.apex + 0.5), peaks.last_sample / intake.fs
     beat.certainty, beat.noise, beat.height = peak.certainty, peak.noise, peak.height
     beat.width = x.half_width / RATE
@@ -55,7 +55,10 @@ def label_beat(state: Record, arrived: bool, in_af: bool, nodes: Any, leaves: Tr
     beat.similarity = x.qrs_likeness if context.beats > 1 else np.nan
     peaks.waiting = False
 
-    event = queue_event(state.queue, BEAT).beat
-    event.time, event.sample, event.rr = beat.time, peaks.last_sample, peaks.rr_samples / intake.fs
+
+@kernel
+def report_beat(beat: Record, sample: int, queue: Record) -> None:
+    event = queue_event(queue, BEAT).beat
+    event.time, event.sample, event.rr, event.nn = beat.time, sample, beat.rr, beat.nn
     event.label, event.confidence = beat.label, beat.confidence
     event.width, event.prematurity, event.similarity = beat.width, beat.prematurity, beat.similarity

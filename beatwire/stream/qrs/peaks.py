@@ -20,8 +20,7 @@ PEAKS = np.dtype(
         ("waiting", "?"),  # `last` has no label yet
         ("last", CANDIDATE),
         ("last_sample", "i8"),
-        ("rr", "f8"),  # before `last`: exact, and in input samples
-        ("rr_samples", "f8"),
+        ("rr", "f8"),  # before `last`
         ("next", CANDIDATE),
         ("next_sample", "i8"),
         ("next_rr", "f8"),  # NaN until `next` has come, and across a gap
@@ -72,7 +71,6 @@ def take_next_peak(peaks: Record, detector: Record, intake: Record, slope: Trace
 @kernel
 def report_peak(peaks: Record, fs: float, signal: Record, queue: Record) -> None:
     peaks.rr = peaks.next_rr
-    peaks.rr_samples = np.nan if np.isnan(peaks.rr) else peaks.next_sample - peaks.last_sample
     peaks.last, peaks.last_sample, peaks.waiting = peaks.next, peaks.next_sample, True
     event = queue_event(queue, PEAK).peak
     event.time = signal.last_peak = peaks.last_sample / fs

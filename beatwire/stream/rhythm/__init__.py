@@ -1,14 +1,15 @@
-"""From labelled beats and the filtered lead to alerts and vitals."""
+"""Stage 4: from labelled beats and the filtered lead to one rhythm at a time, and its alerts."""
 
 from beatwire.stream.rhythm.settings import AlertSettings
 from beatwire.stream.rhythm.stage import (
     NETWORK_LAYERS,
     RHYTHM,
-    in_atrial_fibrillation,
+    reopen_episodes,
     rhythm_beat,
     rhythm_finish,
     rhythm_stall,
     rhythm_tick,
+    save_episodes,
     start_rhythm,
 )
 
@@ -16,10 +17,11 @@ __all__ = [
     "NETWORK_LAYERS",
     "RHYTHM",
     "AlertSettings",
-    "in_atrial_fibrillation",
+    "reopen_episodes",
     "rhythm_beat",
     "rhythm_finish",
     "rhythm_stall",
     "rhythm_tick",
+    "save_episodes",
     "start_rhythm",
 ]

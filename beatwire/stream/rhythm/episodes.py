@@ -20,7 +20,7 @@ def bits(*kinds: str) -> int:
 
 # Numba compiles a function again for each plain constant that it is called with, but not for numpy's.
 (ASYSTOLE, PAUSE, BRADYCARDIA, TACHYCARDIA, VF, VT, SVT, AF, BIGEMINY, TRIGEMINY, COUPLET, FREQUENT_PVCS,
- LEAD_OFF, POOR_SIGNAL, NO_DATA) = cast(list[int], np.arange(KINDS, dtype=np.int64))  # fmt: skip
+ LEAD_OFF, POOR_SIGNAL, NO_DATA, _) = cast(list[int], np.arange(KINDS, dtype=np.int64))  # fmt: skip
 
 TECHNICAL = bits(*TECHNICAL_KINDS)
 NO_SIGNAL = bits("lead_off", "no_data")
@@ -46,6 +46,7 @@ POLICY = {
     "lead_off": ("warning", 0.5, 0, 0),
     "poor_signal": ("warning", 2.0, 0, NO_SIGNAL | FIBRILLATING),
     "no_data": ("warning", 0.0, 0, 0),
+    "duplicate_device": ("warning", 0.0, 0, 0),
 }
 SEVERITY = np.array([SEVERITIES.index(POLICY[kind][0]) for kind in ALERT_KINDS])
 CLEAR_S, WAITS_FOR, REPLACED_BY = (np.array([POLICY[kind][at] for kind in ALERT_KINDS]) for at in (1, 2, 3))
@@ -125,5 +126,9 @@ def advance_episodes(alerts: Record, now: float, closing: int, queue: Record) ->
             event.kind, event.state, event.severity = kind, before != QUIET, SEVERITY[kind]
             event.time, event.onset = now, min(episode.onset, now)
             event.rate, event.run_length = episode.rate, episode.run_length
+            if before != QUIET:
+                blind = alerts.open & TECHNICAL and not bit & TECHNICAL
+                event.reason = 3 if closing < 0 else 2 if blind else 1 if finding == VOID else 0
+                event.offset = max(episode.last_present, event.onset)
         if before != QUIET:
             episode.last_end = now

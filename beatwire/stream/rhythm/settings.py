@@ -10,6 +10,7 @@ from beatwire.errors import BeatwireError
 from beatwire.stream.events import RHYTHM_KINDS, TECHNICAL_KINDS
 
 MOST_BEATS = 60
+PROFILES = ("resting", "active")
 
 
 def threshold(default: float, lowest: float, highest: float) -> Any:
@@ -39,6 +40,7 @@ class AlertSettings:
     poor_signal_seconds: float = threshold(2.0, 0, 10)
     no_data_seconds: float = threshold(1.0, 0, 3)
     muted: tuple[str, ...] = ()  # rhythm kinds that are never reported
+    profile: str = "resting"  # under "active", a sinus rate that changes gradually is no alert
 
     def __post_init__(self) -> None:
         for setting in THRESHOLDS:
@@ -52,6 +54,8 @@ class AlertSettings:
                     f"{setting.name} must be {number} from {lowest} to {highest}, not {value!r}"
                 )
             object.__setattr__(self, setting.name, int(value) if whole else float(value))
+        if self.profile not in PROFILES:
+            raise BeatwireError(f"unknown profile {self.profile!r}; {suggest(self.profile, PROFILES)}")
         if self.bradycardia_rate >= self.tachycardia_rate:
             raise BeatwireError(
                 f"bradycardia_rate ({self.bradycardia_rate:g}) must be under "

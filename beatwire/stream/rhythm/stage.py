@@ -1,12 +1,13 @@
 """The rhythm stage's state, and the calls that the monitor makes."""
 
 from collections.abc import Mapping
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from beatwire.stream.compiled.jit import Record, kernel
-from beatwire.stream.records import RATE, Trace
+from beatwire.stream.events import ALERT_KINDS, Alert
+from beatwire.stream.records import RATE, Trace, V
 from beatwire.stream.rhythm import atrial, departures, fibrillation
 from beatwire.stream.rhythm.ectopy import ECTOPY, follow_atrial_run, follow_cycles, follow_ventricular_run
 from beatwire.stream.rhythm.episodes import (
@@ -15,18 +16,20 @@ from beatwire.stream.rhythm.episodes import (
     MOMENTARY,
     NO_BEATS,
     NO_DATA,
+    POLICY,
     POOR_SIGNAL,
     TECHNICAL,
+    VT,
     advance_episodes,
     bits,
     observe,
 )
 from beatwire.stream.rhythm.networks import Network, install_network
-from beatwire.stream.rhythm.rates import INTERVALS, LONGEST_BREAK_S, add_interval
+from beatwire.stream.rhythm.pvcs import MINUTE, PVCS, age_pvcs, watch_pvc_count
+from beatwire.stream.rhythm.rates import INTERVALS, LONGEST_BREAK_S, add_interval, span_of
 from beatwire.stream.rhythm.settings import THRESHOLDS, AlertSettings
 from beatwire.stream.rhythm.silence import SILENCE, finish_silence, watch_silence
 from beatwire.stream.rhythm.suspicion import STRONGEST
-from beatwire.stream.rhythm.vitals import TALLY, age_tally, report_vitals, tally_beat, watch_pvc_count
 
 ALL = cast(int, np.int64(-1))
 
@@ -35,10 +38,11 @@ RHYTHM = np.dtype(
     [
         ("settings", SETTINGS),
         ("silence", SILENCE),
+        ("wearer", np.dtype([("height", "f8")], align=True)),
         ("alerts", ALERTS),
         ("intervals", INTERVALS),
         ("ectopy", ECTOPY),
-        ("tally", TALLY),
+        ("tally", PVCS),
         ("atrial", atrial.ATRIAL),
         ("fibrillation", fibrillation.FIBRILLATION),
         ("departure", departures.DEPARTURE),
@@ -69,6 +73,29 @@ def start_rhythm(state: Record, settings: AlertSettings, networks: Mapping[str, 
         install_network(state[f"{name}_network"], network)
 
 
+def save_episodes(state: Record) -> list[dict[str, Any]]:
+    alerts = state["alerts"]
+    return [
+        {"kind": kind, "onset": float(episode["onset"])}
+        for at, (kind, episode) in enumerate(zip(ALERT_KINDS, alerts["episodes"], strict=True))
+        if alerts["open"] >> at & 1
+    ]
+
+
+def reopen_episodes(state: Record, saved: list[dict[str, Any]], now: float) -> list[Alert]:
+    alerts = state["alerts"]
+    alerts["last_seen"] = state["silence"]["watched_since"] = state["silence"]["good_until"] = now
+    state["silence"]["clear_beats"] = 2
+    for entry in saved:
+        at = ALERT_KINDS.index(entry["kind"])
+        alerts["open"] |= 1 << at
+        alerts["present"] |= 1 << at
+        alerts["phases"][at] = 1
+        alerts["episodes"][at] = now, 0, entry["onset"], np.nan, np.nan
+        state["fibrillation"]["suspicion"]["convinced"] |= entry["kind"] == "ventricular_fibrillation"
+    return [Alert(e["kind"], "start", POLICY[e["kind"]][0], e["onset"], e["onset"]) for e in saved]
+
+
 @kernel
 def in_atrial_fibrillation(state: Record) -> bool:
     """True from the first good evidence, some beats before the alert."""
@@ -82,7 +109,7 @@ def heart_is_seen(state: Record) -> bool:
 
 
 @kernel
-def rhythm_beat(state: Record, beat: Record, signal: Record, trace: Trace, queue: Record) -> None:
+def rhythm_beat(state: Record, beat: Record, signal: Record, trace: Trace, status: Record) -> None:
     add_interval(state, beat.time - beat.rr, beat.rr)
     add_interval(state, beat.time, beat.next_rr)
     usual = departures.is_usual(beat)
@@ -95,7 +122,10 @@ def rhythm_beat(state: Record, beat: Record, signal: Record, trace: Trace, queue
     follow_cycles(state, beat)
     seen = heart_is_seen(state)
     atrial.watch_atria(state, beat, trace, seen)
-    tally_beat(state.tally, beat, seen)
+    if seen and beat.label == V:
+        state.tally.v_by_second[state.tally.second % MINUTE] += 1
+        state.tally.v_in_minute += 1
+    status.in_af = in_atrial_fibrillation(state)
     state.silence.clear_beats += beat.noise < 0.3 and beat.similarity > 0.8
     if beat.time > state.silence.last_peak:  # two peaks came in one tick
         state.silence.last_peak = beat.time
@@ -114,7 +144,7 @@ def decide_alerts(state: Record, now: float, queue: Record) -> None:
 
 
 @kernel
-def rhythm_tick(state: Record, signal: Record, trace: Trace, queue: Record) -> None:
+def rhythm_tick(state: Record, signal: Record, trace: Trace, status: Record, queue: Record) -> None:
     alerts = state.alerts
     watch_silence(state, signal, trace)
     if signal.time - state.intervals.until > LONGEST_BREAK_S:
@@ -122,7 +152,7 @@ def rhythm_tick(state: Record, signal: Record, trace: Trace, queue: Record) -> N
     second = int(signal.time + 1e-6)
     due = second > state.tally.second
     if due:
-        age_tally(state.tally, second)
+        age_pvcs(state.tally, second)
         watch_pvc_count(state)
         fibrillation.watch_fibrillation(state, signal, trace)
     if due or signal.count % RATE == RATE // 2:
@@ -135,8 +165,16 @@ def rhythm_tick(state: Record, signal: Record, trace: Trace, queue: Record) -> N
         alerts.last_seen = signal.time
     if alerts.present | alerts.open:
         decide_alerts(state, signal.time, queue)
+    status.readable = heart_is_seen(state) and not alerts.open & NO_BEATS
+    status.in_alarm = alerts.open & (NO_BEATS | 1 << VT) != 0
     if due:
-        report_vitals(state, signal, heart_is_seen(state) and not alerts.open & NO_BEATS, queue)
+        intervals, status.heart_rate = state.intervals, np.nan
+        count = min(intervals.count, 8)
+        fresh = signal.time - intervals.until < state.settings.asystole_seconds + 2.5
+        if status.readable and state.departure.running and alerts.open >> VT & 1:
+            status.heart_rate = alerts.episodes[VT].rate
+        elif status.readable and count >= 2 and fresh:
+            status.heart_rate = 60 * count / span_of(intervals, count)
 
 
 @kernel

@@ -152,3 +152,13 @@ def leap(intake: Record, most: int) -> int:
     intake["received"] = start
     intake["missing"] += passed
     return passed
+
+
+def move_to(intake: Record, sample: int) -> None:
+    """Make `sample` the next one of a stream that has had none."""
+    leap(intake, sample)
+    while intake["tick_stop"] <= sample:
+        intake["ticks"] += 1
+        intake["tick_start"] = intake["tick_stop"]
+        intake["tick_stop"] = np.ceil((intake["ticks"] + 1) * intake["fs"] / (RATE // TICK) - 1e-6)
+    intake["received"], intake["resumed"], intake["missing"], intake["breaks"] = sample, sample, 0, 1

@@ -1,0 +1,1 @@
+"""Stage 5: what is reported once a second."""
