@@ -124,7 +124,7 @@ def _shaking(fs: float, hertz: float, kind: int, rng: np.random.Generator) -> Sa
 
 
 def shaken_hearts() -> Iterator[AnnotatedRecord]:
-    """Healthy ECG with one bout of artefact. Half of the bouts swing as far to each side as the rest do in all."""
+    """Healthy ECG with one bout of artefact. A size is the whole swing in half, and to each side in half."""
     for number, path in enumerate([*list_records("nsrdb"), *mitdb_records(HEALTHY_IN_DS2)]):
         record, rng = load_record(path), np.random.default_rng(number)
         for turn, (hertz, size) in enumerate((hz, size) for hz in BOUT_HERTZ for size in BOUT_SIZES):

@@ -14,7 +14,7 @@ from beatwire.stream.qrs.verifier import (
     describe_likeness,
     describe_size,
     describe_timing,
-    run_network,
+    verify,
 )
 from beatwire.stream.records import RATE, TICK, Trace
 from beatwire.stream.signal.intake import resolution
@@ -85,7 +85,7 @@ def detect_tick(
         describe_size(x, candidate, history, angle, slope, tick)
         describe_timing(x, candidate, history)
         describe_likeness(x, candidate, history, templates, slope, state.noise, held.certainty)
-        candidate.certainty, candidate.noise = run_network(weights, x.values[:])
+        candidate.certainty, candidate.noise = verify(weights, x.values[:])
         log_features(state.log, candidate.apex, candidate.certainty, x.values[:])
         state.noise_seen, state.noise_tick = candidate.noise, tick
         if candidate.certainty < 0.5:
@@ -98,7 +98,7 @@ def detect_tick(
         if held.certainty > 0 and candidate.centre - held.centre >= REFRACTORY:
             x = state.held_inputs
             describe_hindsight(x, held, history, candidate)
-            held.certainty, _ = run_network(weights, x.values[:])
+            held.certainty, _ = verify(weights, x.values[:])
             log_features(state.log, held.apex, held.certainty, x.values[:])
             if held.certainty >= 0.5:
                 remember_beat(history, held, slope)

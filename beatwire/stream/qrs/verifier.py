@@ -7,6 +7,7 @@ import numpy as np
 
 from beatwire.stream.compiled.intrinsics import dot
 from beatwire.stream.compiled.jit import Record, kernel
+from beatwire.stream.network import count_weights, run_network
 from beatwire.stream.numeric import TINY, balance, cosine
 from beatwire.stream.qrs.angle import TICKS_KEPT
 from beatwire.stream.qrs.candidates import RECENT
@@ -38,7 +39,7 @@ HINDSIGHT = (
 NAMES = SIZE + TIMING + LIKENESS + HINDSIGHT
 INPUTS = WAVE + CONTEXT + len(NAMES)
 LAYERS = (INPUTS, 64, 32, 2)
-WEIGHTS = sum((LAYERS[k] + 1) * LAYERS[k + 1] for k in range(3))
+WEIGHTS = count_weights(LAYERS)
 ACTIVATIONS = named_vector(NAMES, skipped=WAVE + CONTEXT, spare=sum(LAYERS[1:]))
 
 
@@ -183,15 +184,7 @@ def describe_hindsight(x: Record, candidate: Record, history: Record, following:
 
 
 @kernel
-def run_network(weights: Trace, x: Trace) -> tuple[float, float]:
-    """`x` holds the inputs, then room for each layer. Return the chances of a QRS, and of noise."""
-    source = at = 0
-    for layer in range(3):
-        width, units = LAYERS[layer], LAYERS[layer + 1]
-        biases = at + width * units
-        floor = 0.0 if layer < 2 else -30.0
-        for unit in range(units):
-            total = dot(weights, at + unit * width, x, source, width) + weights[np.uint64(biases + unit)]
-            x[np.uint64(source + width + unit)] = total if total > floor else floor
-        source, at = source + width, biases + units
-    return 1 / (1 + np.exp(-np.float64(x[source]))), 1 / (1 + np.exp(-np.float64(x[source + 1])))
+def verify(weights: Trace, x: Trace) -> tuple[float, float]:
+    """Return the chances of a QRS, and of noise."""
+    at = run_network(weights, 0, LAYERS, x)
+    return 1 / (1 + np.exp(-np.float64(x[at]))), 1 / (1 + np.exp(-np.float64(x[at + 1])))
