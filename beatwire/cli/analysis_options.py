@@ -19,6 +19,14 @@ class AnalysisOptions:
         Path | None,
         typer.Option(metavar="FILE", help="TOML file of alert thresholds.", rich_help_panel=PANEL),
     ] = None
+    profile: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="resting, or active for a wearer who exercises: a gradual change of rate is then no alert.",
+            rich_help_panel=PANEL,
+        ),
+    ] = None
     detector: Annotated[
         str,
         typer.Option(
@@ -37,10 +45,15 @@ class AnalysisOptions:
         str, typer.Option(metavar="NAME", help="Baseline removal: iir or median.", rich_help_panel=PANEL)
     ] = "iir"
 
-    def monitor_factory(self) -> Callable[[float], "Monitor"]:
+    def monitor_factory(self, default_profile: str = "resting") -> Callable[..., "Monitor"]:
         """Check the options and load the kernels now, before any sample is waiting."""
         from beatwire.monitor import monitor_factory
 
         return monitor_factory(
-            config=self.config, detector=self.detector, model=self.model, baseline=self.baseline
+            config=self.config,
+            profile=self.profile,
+            default_profile=default_profile,
+            detector=self.detector,
+            model=self.model,
+            baseline=self.baseline,
         )

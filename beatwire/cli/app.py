@@ -18,6 +18,7 @@ COMMANDS = (
     "demo",
     "replay",
     "serial",
+    "ble",
     "listen",
     "subscribe",
     "simulate",

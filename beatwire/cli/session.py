@@ -51,7 +51,11 @@ def build_outputs(options: SessionOptions) -> list[Output]:
     return outputs
 
 
-def run_session(source: Source, options: SessionOptions, *, live: bool) -> None:
+def run_session(
+    source: Source, options: SessionOptions, *, live: bool, default_profile: str = "resting"
+) -> None:
     """Monitor `source` until it ends or the user stops it. Live sources get UTC timestamps."""
     outputs = build_outputs(options)
-    run_until_stopped(Router(options.analysis.monitor_factory(), outputs, live=live).run(source))
+    run_until_stopped(
+        Router(options.analysis.monitor_factory(default_profile), outputs, live=live).run(source)
+    )

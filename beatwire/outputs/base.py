@@ -1,5 +1,6 @@
 """What every output is given, and what it must do."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -30,6 +31,8 @@ class Stream:
     started: float | None  # Unix time of sample 0; None for a replay
     position: int = 0  # samples so far, gaps included
     alerts: dict[str, Alert] = field(default_factory=dict)  # those now active, by kind
+    battery: int | None = None  # percent, where the device gives it
+    mark: Callable[[str], None] | None = None  # gives every output a `Mark` with this note, timed now
 
     def describe(self, event: Event) -> dict[str, Any]:
         """The JSON object that every output gives for `event`."""
@@ -46,6 +49,9 @@ class Output:
 
     async def open(self) -> None:
         """Get ready, or raise `BeatwireError`."""
+
+    def history(self, device: str, episodes: list[dict[str, Any]]) -> None:
+        """Episodes that ended in earlier runs, oldest first: the JSON object of each one's `end`."""
 
     def begin(self, stream: Stream) -> None:
         """A stream has opened."""

@@ -9,8 +9,8 @@ from collections.abc import Callable, Coroutine, Sequence
 from typing import TYPE_CHECKING, Any
 
 from beatwire.outputs.base import Output, Stream
-from beatwire.stream.events import Alert, Event
-from beatwire.stream.source import Chunk, End, Gap, Item, Source, Stall
+from beatwire.stream.events import Alert, Event, Mark
+from beatwire.stream.source import Battery, Chunk, End, Gap, Item, Source, Stall
 
 if TYPE_CHECKING:
     from beatwire.monitor import Monitor
@@ -20,7 +20,7 @@ class Router:
     """Routes each item to its device's monitor, and the events to every output."""
 
     def __init__(
-        self, make_monitor: Callable[[float], "Monitor"], outputs: Sequence[Output], *, live: bool
+        self, make_monitor: Callable[..., "Monitor"], outputs: Sequence[Output], *, live: bool
     ) -> None:
         self.make_monitor = make_monitor
         self.outputs = outputs
@@ -32,6 +32,10 @@ class Router:
             self.retire(item.device)
             return
         stream = self.streams.get(item.device)
+        if isinstance(item, Battery):
+            if stream is not None:
+                stream.battery = item.percent
+            return
         if stream is None or stream.fs != item.fs:
             stream = self._open(item)
         if isinstance(item, Stall):
@@ -50,6 +54,7 @@ class Router:
         """Take on a stream, new or restored from another process."""
         self.retire(stream.device)
         self.streams[stream.device] = stream
+        stream.mark = lambda note: self._deliver(stream, [Mark(stream.position / stream.fs, note)])
         for output in self.outputs:
             output.begin(stream)
 
@@ -80,7 +85,7 @@ class Router:
 
     def _open(self, item: Chunk | Gap | Stall) -> Stream:
         started = time.time() - _length(item) / item.fs if self.live else None
-        stream = Stream(item.device, item.fs, self.make_monitor(item.fs), started)
+        stream = Stream(item.device, item.fs, self.make_monitor(item.fs, device=item.device), started)
         self.adopt(stream)
         return stream
 

@@ -114,4 +114,18 @@ class Alert(NamedTuple):
         return {"type": "alert", **dict(zip(self._fields, self, strict=True))}
 
 
-Event = Peak | Beat | Vitals | Alert
+class Mark(NamedTuple):
+    """A moment at which the wearer felt something. It comes from the page or from MQTT."""
+
+    time: float
+    note: str = ""
+
+    @property
+    def type(self) -> str:
+        return "mark"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"type": "mark", "time": self.time, "note": self.note}
+
+
+Event = Peak | Beat | Vitals | Alert | Mark

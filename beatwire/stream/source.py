@@ -58,5 +58,12 @@ class End(NamedTuple):
     device: str
 
 
-Item = Chunk | Gap | Stall | End
+class Battery(NamedTuple):
+    """The device's charge, in percent."""
+
+    device: str
+    percent: int
+
+
+Item = Chunk | Gap | Stall | End | Battery
 Source = AsyncGenerator[Item, None]
