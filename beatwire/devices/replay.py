@@ -82,11 +82,11 @@ def split_lead_off(recording: Recording, device: str, start: int, samples: Sampl
         if first >= last:
             break
         if first > done:
-            yield Chunk(device, recording.fs, samples[done:first])
+            yield Chunk(device, recording.fs, samples[done:first], recording.unit or None)
         yield Gap(device, recording.fs, last - first, lead_off=True)
         done = last
     if done < len(samples):
-        yield Chunk(device, recording.fs, samples[done:])
+        yield Chunk(device, recording.fs, samples[done:], recording.unit or None)
 
 
 async def _arrivals(pieces: Iterator[Samples], *, piped: bool) -> AsyncGenerator[Samples | None, None]:

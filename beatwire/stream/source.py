@@ -34,6 +34,7 @@ class Chunk(NamedTuple):
     device: str
     fs: float
     samples: Samples
+    unit: str | None = None  # such as "mV", where the source knows it
 
 
 class Gap(NamedTuple):

@@ -4,11 +4,13 @@ import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any, TypeVar
 
 import numpy as np
 
 from beatwire.errors import BeatwireError
+from beatwire.stream.events import Mark
 from beatwire.stream.source import Samples, check_rate
 
 log = logging.getLogger(__name__)
@@ -29,6 +31,9 @@ class Recording:
     # Yields the samples from one index up to another, or to the end.
     read: Callable[[int, int | None], Iterator[Samples]] = field(repr=False)
     lead_off: tuple[tuple[int, int], ...] = ()  # spans of samples known to have had a lead off
+    start: datetime | None = None  # of the first sample; it has a zone only where the file gives one
+    settings: dict[str, Any] | None = None  # of the monitor that recorded it
+    marks: list[Mark] = field(default_factory=list)  # in seconds from the first sample
 
     def span(self, start_s: float = 0, stop_s: float | None = None) -> tuple[int, int | None]:
         """The indexes of the first sample wanted, and of the one after the last."""
