@@ -4,6 +4,17 @@ from beatwire.stream.events import SEVERITIES, TECHNICAL_KINDS, Alert
 
 DISCLAIMER = "Not a medical device"
 SEVERITY_MARKS = {"info": "!", "warning": "!!", "critical": "!!!"}
+_ENDINGS = {
+    "recovered": "ended",
+    "replaced": "gave way to another rhythm",
+    "unseen": "still present when the signal was lost",
+    "stopped": "still present when monitoring stopped",
+}
+_TECHNICAL_ENDINGS = {
+    **_ENDINGS,
+    "replaced": "gave way to another signal problem",
+    "unseen": "gave way to another signal problem",
+}
 
 
 def alert_title(kind: str) -> str:
@@ -22,3 +33,24 @@ def alert_evidence(alert: Alert) -> str:
 def alert_urgency(alert: Alert) -> int:
     """Above 0. At equal severity the heart comes before the equipment."""
     return 2 * SEVERITIES.index(alert.severity) + (1 if alert.kind in TECHNICAL_KINDS else 2)
+
+
+def ending_words(alert: Alert) -> str:
+    """How an episode ended, to follow its title. Only a recovery may read as one."""
+    words = _TECHNICAL_ENDINGS if alert.kind in TECHNICAL_KINDS else _ENDINGS
+    return words[alert.reason or "recovered"]
+
+
+def alert_offset(alert: Alert) -> float:
+    """Of an `end`: when the condition ended, or was last seen. Older events give only the decision's time."""
+    return alert.time if alert.offset is None else alert.offset
+
+
+def alert_duration(alert: Alert) -> float:
+    """Of an `end`: the seconds that the condition lasted, which is less than its alert did."""
+    return max(alert_offset(alert) - alert.onset, 0.0)
+
+
+def is_unresolved(alert: Alert) -> bool:
+    """Of an `end`: nobody saw the condition stop, so it may go on."""
+    return alert.reason in ("unseen", "stopped")

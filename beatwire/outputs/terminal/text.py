@@ -3,7 +3,7 @@
 import sys
 from collections import Counter
 
-from beatwire.outputs.wording import SEVERITY_MARKS, alert_evidence, alert_title
+from beatwire.outputs.wording import SEVERITY_MARKS, alert_evidence, alert_title, ending_words
 from beatwire.stream.events import LABELS, Alert
 
 
@@ -24,7 +24,7 @@ def count_labels(counts: Counter[str]) -> str:
 def describe_alert(alert: Alert) -> str:
     title = alert_title(alert.kind)
     if alert.state == "end":
-        return f"{title} ended"
+        return f"{title} {ending_words(alert)}"
     facts = filter(None, [alert.severity, f"since {clock(alert.onset)}", alert_evidence(alert)])
     return f"{SEVERITY_MARKS[alert.severity]} {title} ({', '.join(facts)})"
 

@@ -82,7 +82,7 @@ class DeviceView(StreamStatus):
         elif isinstance(event, Vitals):
             if event.heart_rate is not None:
                 self._trend.write(round(event.time), np.array([event.heart_rate]))
-        else:
+        elif isinstance(event, Alert):
             self._note_alert(event)
 
     def end(self) -> None:
