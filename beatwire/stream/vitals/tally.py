@@ -4,7 +4,8 @@ import numpy as np
 
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.event_queue import VITALS, queue_event
-from beatwire.stream.records import N, Q, S, V
+from beatwire.stream.records import Q, S, V
+from beatwire.stream.vitals.nn import NN_RULE, judge_interval
 
 # Sums over the last five minutes, which leave in five steps.
 STEPS = WINDOW = 5
@@ -18,7 +19,7 @@ TALLY = np.dtype(
         ("s_count", "i8"),
         ("v_count", "i8"),
         ("last_nn", "f8"),  # NaN unless the last interval was normal to normal
-        ("last_normal", "?"),
+        ("rule", NN_RULE),
         ("sums", "f8", (STEPS + 1, 8)),  # each step, then the whole window
     ],
     align=True,
@@ -31,11 +32,9 @@ def tally_beat(tally: Record, beat: Record, status: Record) -> None:
     seen = status.readable
     tally.s_count += beat.label == S
     tally.v_count += beat.label == V
-    normal = seen and beat.label == N
-    nn = 1000 * beat.rr if normal and tally.last_normal and beat.rr < 2.5 else np.nan
-    beat.nn = nn / 1000
+    judge_interval(tally.rule, beat, status)
+    nn = 1000 * beat.nn
     change = nn - tally.last_nn
-    tally.last_normal = normal
     tally.last_nn = nn
     if not seen or beat.label == Q:
         return
@@ -81,7 +80,7 @@ def report_vitals(tally: Record, signal: Record, status: Record, queue: Record) 
     event.heart_rate = status.heart_rate
     if not status.readable:
         return
-    if sums[PAIRS] >= FEWEST:
+    if sums[PAIRS] >= FEWEST and not status.in_af:
         spread = sums[NN_SQUARES] - sums[NN_SUM] * sums[NN_SUM] / sums[NN]
         event.rmssd = np.sqrt(sums[PAIR_SQUARES] / sums[PAIRS])
         event.sdnn = np.sqrt(max(spread, 0.0) / (sums[NN] - 1))
