@@ -1,14 +1,17 @@
 """WFDB header files. The `wfdb` package reads them too, but importing it takes seconds."""
 
+import contextlib
 import math
 import re
 from dataclasses import dataclass
+from datetime import date, datetime
 from pathlib import Path
 
 from beatwire.devices.files.decoding import decode_all
 from beatwire.errors import BeatwireError
 
 NO_FILE = "~"
+UNDATED = date(1900, 1, 1)  # the day that `strptime` gives a bare time
 _MAX_BYTES = 16 << 20
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _STORAGE = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
@@ -37,6 +40,7 @@ class Header:
     signals: list[Signal]
     segments: list[tuple[str, int]]  # the name and the frames of each; only in a multi-segment record
     comments: list[str]
+    start: datetime | None  # with no zone; on the day UNDATED where the header gives only the time
 
 
 def read_header(path: Path) -> Header:
@@ -70,7 +74,20 @@ def read_header(path: Path) -> Header:
         raise BeatwireError(
             f"{path} announces {expected} {kind} but describes {len(lines) - 1}; copy the record again"
         )
-    return Header(path, fs, frames or None, signals, segments, comments)
+    return Header(path, fs, frames or None, signals, segments, comments, _parse_start(*rest[2:4]))
+
+
+def _parse_start(time: str = "", day: str = "") -> datetime | None:
+    """A start that makes no sense is no reason to refuse the signal. Zeros stand for an unknown one."""
+    for pattern in ("%H:%M:%S.%f", "%H:%M:%S", "%M:%S.%f", "%M:%S", "%S.%f", "%S"):
+        with contextlib.suppress(ValueError):
+            clock = datetime.strptime(time, pattern).time()
+            break
+    else:
+        return None
+    with contextlib.suppress(ValueError):
+        return datetime.combine(datetime.strptime(day, "%d/%m/%Y"), clock)
+    return None if clock == clock.min else datetime.combine(UNDATED, clock)
 
 
 def _count(text: str) -> int:

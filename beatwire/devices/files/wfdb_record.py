@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Iterator
+from datetime import UTC
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from beatwire.devices.files.leads import choose_lead
-from beatwire.devices.files.own_recording import read_lead_off
+from beatwire.devices.files.own_recording import UTC_COMMENT, read_extras
 from beatwire.devices.files.recording import PIECE, Recording, format_duration, missing, overlaps, settle_rate
 from beatwire.devices.files.wfdb_header import NO_FILE, Header, Signal, read_header
 from beatwire.devices.files.wfdb_samples import SignalReader, beside
@@ -28,7 +29,7 @@ class _Segment(NamedTuple):
 
 def open_wfdb(path: Path, lead: str | None = None, fs: float | None = None) -> Recording:
     header = read_header(path)
-    lead_off = read_lead_off(header)
+    extras = read_extras(header)
     signal, segments = _join_segments(header, lead) if header.segments else _one_segment(header, lead)
 
     def read(start: int, stop: int | None) -> Iterator[Samples]:
@@ -41,7 +42,12 @@ def open_wfdb(path: Path, lead: str | None = None, fs: float | None = None) -> R
     rate = settle_rate(path.stem, header.fs * signal.per_frame, fs)
     unit = "" if signal.unit == "NU" else signal.unit
     total = sum(segment.length for segment in segments)
-    return Recording(path.stem, rate, signal.name, unit, total, read, lead_off)
+    start = header.start and header.start.replace(tzinfo=UTC if UTC_COMMENT in header.comments else None)
+    # A mark belongs to a sample, so it moves when the user overrules the rate.
+    marks = [mark._replace(time=mark.time * (header.fs / rate)) for mark in extras.marks]
+    return Recording(
+        path.stem, rate, signal.name, unit, total, read, extras.lead_off, start, extras.settings, marks
+    )
 
 
 def _choose(record: Header, described: Header, lead: str | None) -> int:

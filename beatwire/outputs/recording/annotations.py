@@ -3,7 +3,8 @@
 import struct
 
 from beatwire.outputs.recording.disk import GrowingFile
-from beatwire.stream.events import TECHNICAL_KINDS, Alert
+from beatwire.outputs.wording import alert_offset
+from beatwire.stream.events import Alert
 
 BEAT_CODES = {"N": 1, "V": 5, "F": 6, "S": 9, "Q": 13}
 _NOISE, _RHYTHM, _SKIP, _SUBTYPE, _TEXT = 14, 28, 59, 61, 63
@@ -22,6 +23,7 @@ RHYTHM_NAMES = {
     "bradycardia": "(BRADY",
 }
 NO_RHYTHM_ALERT = "(N"
+_FAULTS = ("lead_off", "poor_signal", "no_data")  # the technical alerts that hide the heart
 
 
 def _word(code: int, value: int = 0) -> bytes:
@@ -58,16 +60,31 @@ class RhythmFile(AnnotationFile):
         self.rhythm = NO_RHYTHM_ALERT
         self.fault = ""
 
-    def follow(self, alert: Alert) -> None:
-        if alert.state == "start":
-            self.active.add(alert.kind)
-        else:
-            self.active.discard(alert.kind)
-        sample = round((alert.onset if alert.state == "start" else alert.time) * self.fs)
-        rhythm = next((name for kind, name in RHYTHM_NAMES.items() if kind in self.active), NO_RHYTHM_ALERT)
-        fault = next((kind for kind in TECHNICAL_KINDS if kind in self.active), "")
-        if rhythm != self.rhythm:
+    def follow(self, alerts: list[Alert]) -> None:
+        """Alerts that came together. A rhythm that was lost from sight is not marked as over."""
+        sample = None
+        for alert in alerts:
+            if alert.reason == "stopped":
+                continue
+            if alert.state == "start":
+                self.active.add(alert.kind)
+            else:
+                self.active.discard(alert.kind)
+            sample = round((alert.onset if alert.state == "start" else alert_offset(alert)) * self.fs)
+            recovered = alert.state == "end" and alert.reason in (None, "recovered")
+            if self._rhythm_now() != NO_RHYTHM_ALERT or (recovered and alert.kind in RHYTHM_NAMES):
+                self._mark_rhythm(sample)
+            fault = next((kind for kind in _FAULTS if kind in self.active), "")
+            if fault != self.fault:
+                self.add(sample, _NOISE, fault, _UNREADABLE if fault else 0)
+                self.fault = fault
+        if sample is not None and not self.fault:
+            self._mark_rhythm(sample)
+
+    def _rhythm_now(self) -> str:
+        return next((name for kind, name in RHYTHM_NAMES.items() if kind in self.active), NO_RHYTHM_ALERT)
+
+    def _mark_rhythm(self, sample: int) -> None:
+        if (rhythm := self._rhythm_now()) != self.rhythm:
             self.add(sample, _RHYTHM, rhythm)
-        if fault != self.fault:
-            self.add(sample, _NOISE, fault, _UNREADABLE if fault else 0)
-        self.rhythm, self.fault = rhythm, fault
+            self.rhythm = rhythm

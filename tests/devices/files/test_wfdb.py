@@ -1,5 +1,6 @@
 import contextlib
 import shutil
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -193,3 +194,21 @@ def test_a_folder_of_several_records_lists_them(tmp_path):
     shutil.copy(f"{write(tmp_path)}.hea", tmp_path / "rec_2.hea")
     with pytest.raises(BeatwireError, match=r"holds 2 records; name one: .*rec_2"):
         open_recording(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("written", "start"),
+    [
+        ("", None),
+        ("0:0:0 0/0/0", None),
+        ("25:61:00 01/02/2003", None),
+        ("8:04:00", datetime(1900, 1, 1, 8, 4)),
+        ("04:10.5", datetime(1900, 1, 1, 0, 4, 10, 500_000)),
+        ("00:00:00 1/2/2003", datetime(2003, 2, 1)),
+        ("22:13:20.250 14/11/2023", datetime(2023, 11, 14, 22, 13, 20, 250_000)),
+    ],
+)
+def test_the_base_time_and_date_are_the_start(tmp_path, written, start):
+    (tmp_path / "rec.dat").write_bytes(LEVELS.astype("<i2").tobytes())
+    (tmp_path / "rec.hea").write_text(f"rec 1 360 {len(LEVELS)} {written}\nrec.dat 16\n")
+    assert open_recording(tmp_path / "rec").start == start

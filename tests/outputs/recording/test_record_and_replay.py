@@ -71,6 +71,20 @@ def test_several_devices_with_gaps_replay_to_the_same_events(tmp_path):
     assert len(live) == 3
 
 
+def test_hours_with_no_signal_cost_no_more_disk_than_minutes(tmp_path):
+    signal = samples_of(open_demo())[:3600]
+
+    async def source(gap_s):
+        for item in (Chunk("ann", 360, signal), Gap("ann", 360, gap_s * 360), Chunk("ann", 360, signal)):
+            yield item
+
+    sizes = []
+    for gap_s in (120, 3 * 3600):
+        monitor(source(gap_s), Recorder(tmp_path / str(gap_s)))
+        sizes.append(sum(path.stat().st_size for path in (tmp_path / str(gap_s)).iterdir()))
+    assert sizes[1] < 1.05 * sizes[0] < 100_000
+
+
 @needs_posix
 def test_a_serial_stream_is_recorded_killed_replayed_and_reported_on(tmp_path):
     folder = tmp_path / "night"

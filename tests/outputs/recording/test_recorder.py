@@ -6,6 +6,10 @@ import json
 import logging
 import math
 import shutil
+import threading
+import time
+from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,45 +18,56 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from beatwire import Alert, Beat, BeatwireError
+from beatwire import Alert, Beat, BeatwireError, Monitor
 from beatwire.devices.files import open_recording
 from beatwire.devices.replay import replay_recording
 from beatwire.outputs.base import Stream
-from beatwire.outputs.recording import Recorder, writer
+from beatwire.outputs.recording import Recorder, recorder, writer
+from beatwire.stream.events import Mark
 from beatwire.stream.source import Chunk, Gap
 from tests.devices.files.exports import counts, ecg, samples_of
 
 
 class Session:
-    def __init__(self, folder, device="bed", fs=360.0, started=None, position=0):
+    """Waits for the disk after each step, as a source in real time does in effect."""
+
+    patient = True
+
+    def __init__(self, folder, device="bed", fs=360.0, started=None, position=0, monitor=None, alerts=None):
         self.folder = folder
         self.recorder = Recorder(folder)
-        self.stream = Stream(device, fs, None, started, position)
+        self.stream = Stream(device, fs, monitor or Monitor(fs), started, position, alerts or {})
         self.recorder.begin(self.stream)
 
-    def push(self, samples, size=36):
+    def push(self, samples, size=36, unit=None):
         for start in range(0, len(samples), size):
             chunk = np.asarray(samples[start : start + size], float)
-            self.recorder.signal(self.stream, Chunk(self.stream.device, self.stream.fs, chunk))
+            self.recorder.signal(self.stream, Chunk(self.stream.device, self.stream.fs, chunk, unit))
             self.stream.position += len(chunk)
+            self.settle()
         return self
 
     def skip(self, length, lead_off=False):
         self.recorder.signal(self.stream, Gap(self.stream.device, self.stream.fs, length, lead_off))
         self.stream.position += length
-        return self
+        return self.settle()
 
     def emit(self, *events):
         self.recorder.events(self.stream, list(events))
+        return self.settle()
+
+    def settle(self):
+        while self.patient and not self.recorder._disk.idle:
+            time.sleep(0.0002)
         return self
 
     def end(self):
-        self.recorder.end(self.stream)
+        asyncio.run(self.recorder.close())
         return self.record
 
     @property
     def record(self):
-        return str(max(self.folder.glob("*.dat")).with_suffix(""))
+        return str(max(self.folder.glob("*.beats")).with_suffix(""))
 
 
 def read_back(record):
@@ -96,6 +111,124 @@ def test_gaps_are_kept_and_long_ones_take_no_room(tmp_path):
     assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 60_000
 
 
+def test_a_long_gap_that_comes_as_missing_samples_takes_no_room(tmp_path):
+    values = np.concatenate((ecg(), np.full(400_000, np.nan), ecg(), np.full(50, np.nan)))
+    assert_array_equal(read_back(Session(tmp_path).push(values, size=10_000).end()), values)
+    assert sum(path.stat().st_size for path in tmp_path.glob("*.dat")) == 4 * (2 * len(ecg()) + 50)
+
+
+def read_as_the_c_library_does(record):
+    """It reads each signal file to its end, and rescales it to the layout's gain in 32-bit integers."""
+    header = wfdb.rdheader(record, rd_segments=True)
+    assert max(map(len, [header.record_name, *header.seg_name])) <= 50
+    (gain,) = header.segments[0].adc_gain
+    parts = []
+    for segment, length in zip(header.segments[1:], header.seg_len[1:], strict=True):
+        if segment is None:
+            parts.append(np.full(length, np.nan))
+            continue
+        path = Path(record).with_name(segment.file_name[0])
+        levels = np.fromfile(path, "<i4", offset=segment.byte_offset[0] or 0)
+        parts.append(np.rint(levels * (gain / segment.adc_gain[0])).clip(-(2**31), 2**31 - 1) / gain)
+    return np.concatenate(parts)
+
+
+def test_segments_follow_the_rules_of_the_c_library(tmp_path):
+    coarse, fine = np.round(ecg(), 2), ecg() * math.pi
+    session = Session(tmp_path, "north wing, ward 3, room 12, bed by the window 7")
+    record = session.push(coarse).skip(30_000).push(coarse).push(fine).end()
+    assert Path(record).name.startswith("north_wing_he_window_7_")
+    expected = [*coarse, *[np.nan] * 30_000, *coarse, *fine]
+    assert_allclose(read_as_the_c_library_does(record), expected, rtol=0, atol=1e-6)
+
+
+def test_faint_noise_before_the_electrodes_are_on_does_not_clip_the_ecg(tmp_path):
+    record = Session(tmp_path).push(ecg()[:360] * math.pi * 1e-6).push(ecg()).end()
+    assert_allclose(read_as_the_c_library_does(record), read_back(record), rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("given", "stored"), [("mV", "mV"), ("\N{MICRO SIGN}V", "uV"), (None, "NU"), ("two words", "NU")]
+)
+@pytest.mark.parametrize("gap", [0, 30_000])
+def test_the_unit_is_kept(tmp_path, given, stored, gap):
+    record = Session(tmp_path).skip(gap).push(ecg()[:400], unit=given).end()
+    assert wfdb.rdrecord(record).units == [stored]
+    assert open_recording(record).unit == stored.replace("NU", "")
+
+
+def test_the_start_the_settings_and_the_marks_are_read_back(tmp_path, caplog):
+    monitor = Monitor(360, config={"tachycardia_rate": 151, "muted": ["couplet"]}, profile="active")
+    marks = [Mark(1.5), Mark(2.25, '=dizzy, "faint"\n<b>心</b>')]
+    record = Session(tmp_path, started=1_700_000_000.25, monitor=monitor).push(ecg()).emit(*marks).end()
+    with open(f"{record}.marks", "a") as file:
+        file.write('{"type":"mark","ti')
+    recording = open_recording(record)
+    assert recording.start == datetime(2023, 11, 14, 22, 13, 20, 250_000, UTC)
+    assert Monitor(360, config=recording.settings).settings == monitor.settings
+    assert recording.marks == marks
+    assert "1 of its 3 marks cannot be read" in caplog.text
+    assert [mark.time for mark in open_recording(record, fs=180).marks] == [3, 4.5]
+
+
+def test_a_rhythm_is_not_marked_as_over_when_it_was_only_lost(tmp_path):
+    def start(kind, onset):
+        return Alert(kind, "start", "critical", onset + 1, onset)
+
+    def end(kind, reason, offset):
+        return Alert(kind, "end", "critical", offset + 1, 0, reason=reason, offset=offset)
+
+    vt, vf = "ventricular_tachycardia", "ventricular_fibrillation"
+    session = Session(tmp_path, alerts={vt: start(vt, 1)}).push(ecg())
+    session.emit(end(vt, "replaced", 2), start(vf, 2), start("duplicate_device", 3))
+    session.emit(end(vf, "unseen", 4), start("lead_off", 4)).emit(end("lead_off", "recovered", 6))
+    session.emit(start(vt, 7)).emit(end(vt, "recovered", 8)).emit(start(vf, 10)).emit(end(vf, "stopped", 11))
+    rhythm = wfdb.rdann(session.end(), "rhythm")
+    assert rhythm.aux_note == ["(VT", "(VF", "lead_off", "", "(N", "(VT", "(N", "(VF"]
+    assert list(rhythm.sample / 360) == [1, 2, 4, 6, 6, 7, 8, 10]
+
+
+@contextlib.contextmanager
+def hanging_disk(session, monkeypatch):
+    answers, save = threading.Event(), writer.RecordingWriter.save
+    monkeypatch.setattr(writer.RecordingWriter, "save", lambda self: answers.wait(60) and save(self))
+    session.patient = False
+    session.push(ecg()[:180])
+    while session.recorder._disk.queued_bytes:
+        time.sleep(0.001)
+    try:
+        yield
+    finally:
+        answers.set()
+        session.patient = True
+        session.settle()
+
+
+def test_a_disk_that_hangs_costs_a_counted_gap_but_no_alert(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(recorder, "QUEUE_BYTES", 30 * (36 * 8 + recorder.OVERHEAD_BYTES))
+    session = Session(tmp_path)
+    with hanging_disk(session, monkeypatch):
+        session.push(ecg()[180:]).emit(beat(4000), Alert("asystole", "start", "critical", 11, 7), Mark(11))
+        (problem,) = session.recorder.problems()
+        assert "the disk cannot keep up" in problem
+    assert session.recorder.problems() == []
+    record = session.push(ecg()).end()
+    assert_array_equal(read_back(record), [*ecg()[:1260], *[np.nan] * 3060, *ecg()])
+    with open(f"{record}.jsonl") as file:
+        assert [json.loads(line)["type"] for line in file] == ["alert", "mark"]
+    assert "incomplete: 8.5 s of signal and 1 events" in caplog.text
+
+
+def test_a_disk_that_hangs_cannot_keep_the_program_from_ending(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(recorder, "STUCK_S", 0.01)
+    monkeypatch.setattr(recorder, "GIVE_UP_S", 0.05)
+    session = Session(tmp_path)
+    with hanging_disk(session, monkeypatch):
+        asyncio.run(session.recorder.close())
+        assert "s for the disk" in session.recorder.problems()[0]
+    assert "the disk has stopped answering" in caplog.text
+
+
 def test_a_stream_taken_over_keeps_its_sample_numbers(tmp_path):
     record = Session(tmp_path, position=5000).push(ecg()).emit(beat(5100)).end()
     assert_array_equal(read_back(record), [*[np.nan] * 5000, *ecg()])
@@ -104,9 +237,10 @@ def test_a_stream_taken_over_keeps_its_sample_numbers(tmp_path):
 
 def test_a_lead_off_is_replayed_as_one(tmp_path):
     session = Session(tmp_path).push(ecg()[:1000]).skip(50).skip(150, True).skip(150, True).push(ecg()[:500])
+    record = session.end()
 
     async def collect():
-        return [item async for item in replay_recording(open_recording(session.end()), speed=math.inf)]
+        return [item async for item in replay_recording(open_recording(record), speed=math.inf)]
 
     before, gap, after = asyncio.run(collect())
     assert (len(before.samples), gap.length, gap.lead_off, len(after.samples)) == (1050, 300, True, 500)
@@ -133,7 +267,7 @@ def test_beats_rhythms_and_events_are_written(tmp_path):
     assert rhythm.aux_note == ["(AFIB", "(VT", "(AFIB", "(N", "lead_off", ""]
     assert_allclose(rhythm.sample / 513.625, [2, 10, 14, 16, 16, 24], atol=0.002)
     assert (header.fs, str(header.base_datetime)) == (513.625, "2023-11-14 22:13:20.250000")
-    assert header.comments[:2] == ["beatwire recording, format 1", 'device "bed 3"']
+    assert header.comments[:2] == ["beatwire recording, format 2", 'device "bed 3"']
     with open(f"{record}.jsonl") as file:
         assert list(map(json.loads, file)) == [session.stream.describe(event) for event in beats + alerts]
 
@@ -142,10 +276,12 @@ def test_beats_rhythms_and_events_are_written(tmp_path):
 @given(st.lists(st.tuples(st.integers(1, 500), st.sampled_from([0, 1, 1e6, None])), min_size=1, max_size=8))
 def test_the_files_are_whole_at_every_moment(tmp_path_factory, steps):
     session = Session(tmp_path_factory.mktemp("moment")).push(ecg()[:360])
+    pushed = 360
     for length, scale in steps:
         session.skip(length) if scale is None else session.push(ecg()[:length] * scale)
+        pushed += 0 if scale is None else length
         session.emit(beat(session.stream.position))
-        assert session.stream.position - 180 < len(read_back(session.record)) <= session.stream.position
+        assert pushed - 180 < np.isfinite(read_back(session.record)).sum() <= pushed
     assert len(wfdb.rdann(session.end(), "beats").sample) == len(steps)
 
 
@@ -205,7 +341,10 @@ def test_a_briefly_full_disk_is_reported_and_loses_nothing(tmp_path, caplog):
     assert_array_equal(read_back(session.record), ecg()[:1080])
     assert len(wfdb.rdann(session.record, "beats").sample) == 0
     assert caplog.text.count("the disk is full") == 1
-    record = session.push(ecg()).end()
+    (problem,) = session.recorder.problems()
+    assert "the disk is full" in problem
+    assert session.push(ecg()).recorder.problems() == []
+    record = session.end()
     assert_array_equal(read_back(record), np.tile(ecg(), 2))
     assert list(wfdb.rdann(record, "beats").sample) == list(range(3000))
     assert "works again" in caplog.text
@@ -225,7 +364,7 @@ def test_a_long_full_disk_becomes_a_counted_gap(tmp_path, caplog, monkeypatch):
 def test_a_folder_that_vanishes_is_reported(tmp_path, caplog):
     session = Session(tmp_path / "stick").push(ecg())
     shutil.rmtree(tmp_path / "stick")
-    session.push(ecg()).recorder.end(session.stream)
+    asyncio.run(session.push(ecg()).recorder.close())
     assert "cannot write the recording" in caplog.text
     assert "incomplete: 12.0 s of signal" in caplog.text
 
@@ -239,6 +378,6 @@ def test_a_file_in_place_of_the_folder_is_refused(tmp_path):
 def test_a_newer_format_is_refused(tmp_path):
     Session(tmp_path).push(ecg()).end()
     (header,) = tmp_path.glob("*.hea")
-    header.write_text(header.read_text().replace("format 1", "format 2"))
+    header.write_text(header.read_text().replace("format 2", "format 3"))
     with pytest.raises(BeatwireError, match="newer beatwire"):
         open_recording(tmp_path)
