@@ -12,6 +12,7 @@ NAMES = (
     "delays",
     "footprint",
     "endurance",
+    "analysis_speed",
     "report_cost",
     "mqtt_latency",
     "mqtt_load",

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from beatwire.analysis.figures import Figures, Periods
 from beatwire.analysis.report import svg
-from beatwire.analysis.report.figures import Figures, Periods, Variability
 from beatwire.analysis.report.wording import timestamp
 from beatwire.outputs.wording import alert_title
 from beatwire.stream.events import ALERT_KINDS
@@ -30,15 +30,15 @@ class _Trend:
     """Heart rate, ectopic beats and episodes, one under the other on one time axis."""
 
     def __init__(self, figures: Figures) -> None:
-        self.figures, self.study = figures, figures.study
+        self.figures, self.scan = figures, figures.scan
         self.marks: list[str] = []
         self.bottom = RATE_TOP + RATE_HEIGHT
 
     def across(self, seconds: Samples) -> Samples:
-        return LEFT + (RIGHT - LEFT) * seconds / self.study.duration
+        return LEFT + (RIGHT - LEFT) * seconds / self.scan.duration
 
     def draw(self) -> str:
-        periods = self.figures.periods(trend_step(self.study.duration))
+        periods = self.figures.periods(self.figures.edges(trend_step(self.scan.duration)))
         edges = self.across(periods.edges)
         self.draw_rate(periods, edges)
         for label, counts in periods.ectopic.items():
@@ -55,7 +55,7 @@ class _Trend:
         return svg.drawing(svg.PAGE_WIDTH, self.bottom + 5, title, marks)
 
     def draw_rate(self, periods: Periods, edges: Samples) -> None:
-        rates = self.figures.rates
+        rates = self.figures.running_rates(self.figures.seen)[1]
         step = 20 if rates.max(initial=0) <= 200 else 50
         low, high = rates.min(initial=60) // step * step, -(-rates.max(initial=100) // step) * step
 
@@ -88,22 +88,22 @@ class _Trend:
         ]
 
     def draw_lane(self, kind: str) -> None:
-        episodes = [episode for episode in self.study.episodes if episode.alert.kind == kind]
+        episodes = [episode for episode in self.scan.episodes if episode.kind == kind]
         if not episodes:
             return
-        spans = self.across(np.array([(episode.alert.onset, episode.end) for episode in episodes])).round(1)
+        spans = self.across(np.array([(episode.onset, episode.offset) for episode in episodes])).round(1)
         bars = {(start, self.bottom + 0.7, max(stop - start, 0.3), 2.2) for start, stop in spans}
         self.marks += [
             svg.words(0, self.bottom + 2.6, alert_title(kind), "name"),
-            svg.boxes(sorted(bars), f"solid {episodes[0].alert.severity}"),
+            svg.boxes(sorted(bars), f"solid {episodes[0].severity}"),
         ]
         self.bottom += LANE_HEIGHT
 
     def time_axis(self) -> list[str]:
-        study, marks = self.study, []
-        step = round_step(study.duration, 8)
-        ticks = np.arange(math.ceil(study.offset / step) * step, study.offset + study.duration + 1e-6, step)
-        for time, x in zip(ticks, self.across(ticks - study.offset), strict=True):
+        scan, marks = self.scan, []
+        step = round_step(scan.duration, 8)
+        ticks = np.arange(math.ceil(scan.offset / step) * step, scan.offset + scan.duration + 1e-6, step)
+        for time, x in zip(ticks, self.across(ticks - scan.offset), strict=True):
             marks.append(svg.rule(x, RATE_TOP, x, self.bottom + 1))
             marks.append(svg.words(x, self.bottom + 4, timestamp(time), "middle"))
         return marks
@@ -113,10 +113,9 @@ def draw_trend(figures: Figures) -> str:
     return _Trend(figures).draw()
 
 
-def draw_poincare(variability: Variability) -> str:
+def draw_poincare(pairs: Samples, sd1: float, sd2: float) -> str:
     """Pairs are counted into cells, so that a day's page is no heavier than an hour's."""
     left, top, side, cells = 12.0, 2.0, 54.0, 110
-    pairs = variability.pairs
     step = 100 if np.ptp(pairs) < 500 else 200 if np.ptp(pairs) < 1100 else 400
     low, high = pairs.min() // step * step, (pairs.max() // step + 1) * step
     scale = side / (high - low)
@@ -131,9 +130,9 @@ def draw_poincare(variability: Variability) -> str:
         places = (np.argwhere(depth == level) + 0.5) * side / cells
         dots = "".join(f"M{left + x:.1f} {top + side - y:.1f}h0" for x, y in places)
         marks.append(f'<path class="dots" opacity="{0.1 + level * 0.225:g}" d="{dots}"/>')
-    centre = (variability.mean - low) * scale
+    centre = (pairs.mean() - low) * scale
     marks += [
-        f'<ellipse rx="{variability.sd2 * scale:.2f}" ry="{variability.sd1 * scale:.2f}" '
+        f'<ellipse rx="{sd2 * scale:.2f}" ry="{sd1 * scale:.2f}" '
         f'transform="translate({left + centre:.2f} {top + side - centre:.2f}) rotate(-45)"/>',
         svg.words(left + side / 2, top + side + 7.5, "NN interval, ms", "middle name"),
         '<g transform="rotate(-90)">',

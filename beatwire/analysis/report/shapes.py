@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beatwire.analysis.study import Study
+from beatwire.analysis.scan import Scan
 from beatwire.stream.events import LABELS
 from beatwire.stream.source import Samples
 
@@ -24,16 +24,16 @@ class Shape(NamedTuple):
     high: Samples
 
 
-def find_shapes(study: Study) -> list[Shape]:
-    return [shape for label in LABELS for shape in _shapes_of(study, label)]
+def find_shapes(scan: Scan) -> list[Shape]:
+    return [shape for label in LABELS for shape in _shapes_of(scan, label)]
 
 
-def _shapes_of(study: Study, label: str) -> list[Shape]:
-    fs = study.recording.fs
+def _shapes_of(scan: Scan, label: str) -> list[Shape]:
+    fs = scan.fs
     before, length, reach = round(BEFORE_S * fs), round((BEFORE_S + AFTER_S) * fs), round(QRS_S * fs)
-    peaks = study.beats["sample"][study.beats["label"] == label]
+    peaks = scan.beats["sample"][scan.beats["label"] == label]
     chosen = peaks[np.linspace(0, len(peaks) - 1, min(len(peaks), EXAMINED)).astype(np.int64)]
-    beats = np.array([study.window(peak - before, length) for peak in chosen]).reshape(-1, length)
+    beats = np.array([scan.signal.window(peak - before, length) for peak in chosen]).reshape(-1, length)
     beats = beats[np.isfinite(beats).all(axis=1)]
     if not len(beats):
         return []

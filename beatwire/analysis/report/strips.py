@@ -5,7 +5,7 @@ import numpy as np
 from beatwire.analysis.report import svg
 from beatwire.analysis.report.shapes import AFTER_S, BEFORE_S, Shape
 from beatwire.analysis.report.wording import timestamp
-from beatwire.analysis.study import Study
+from beatwire.analysis.scan import Scan
 from beatwire.stream.source import Samples
 
 MM_PER_S = 25
@@ -39,14 +39,14 @@ def _thin(x: Samples, y: Samples) -> tuple[Samples, Samples]:
     return x[kept], y[kept]
 
 
-def draw_strip(study: Study, start: float, usual_reach: float, onset: float | None = None) -> tuple[str, str]:
+def draw_strip(scan: Scan, start: float, usual_reach: float, onset: float | None = None) -> tuple[str, str]:
     """The strip from about `start`, and its scale. It is never magnified beyond what usual beats need."""
-    fs = study.recording.fs
-    start = max(0.0, min(start, study.duration - STRIP_S))
-    signal = study.window(round(start * fs), round(STRIP_S * fs))
+    fs = scan.fs
+    start = max(0.0, min(start, scan.duration - STRIP_S))
+    signal = scan.signal.window(round(start * fs), round(STRIP_S * fs))
     known = signal[np.isfinite(signal)]
     low, high = (known.min(), known.max()) if len(known) else (0.0, 0.0)
-    gain, scale = _gain(study.recording.unit, max(high - low, usual_reach), HEIGHT - LABEL_ROOM - 0.5)
+    gain, scale = _gain(scan.unit, max(high - low, usual_reach), HEIGHT - LABEL_ROOM - 0.5)
     x = np.arange(len(signal)) / fs * MM_PER_S
     y = (HEIGHT + LABEL_ROOM) / 2 - (signal - (low + high) / 2) * gain
     marks = [svg.ecg_paper(svg.PAGE_WIDTH, HEIGHT), svg.curve(*_thin(x, y), "trace")]
@@ -55,10 +55,10 @@ def draw_strip(study: Study, start: float, usual_reach: float, onset: float | No
         scale += " · grey bar: no samples"
     if onset is not None:
         marks.insert(1, svg.rule((onset - start) * MM_PER_S, 4, (onset - start) * MM_PER_S, HEIGHT, "onset"))
-    first, last = np.searchsorted(study.beats["time"], [start + 0.05, start + STRIP_S - 0.05])
-    for time, label in study.beats[["time", "label"]][first:last]:
+    first, last = np.searchsorted(scan.beats["time"], [start + 0.05, start + STRIP_S - 0.05])
+    for time, label in scan.beats[["time", "label"]][first:last]:
         marks.append(svg.words((time - start) * MM_PER_S, 3.4, label, f"middle beat {label}"))
-    title = f"ECG from {timestamp(study.offset + start)}"
+    title = f"ECG from {timestamp(scan.offset + start)}"
     return svg.drawing(svg.PAGE_WIDTH, HEIGHT, title, marks), f"{MM_PER_S} mm/s · {scale}"
 
 
