@@ -57,7 +57,7 @@ def evaluate(
             for name, database in found.items()
         }
         validation = CrossValidation(
-            analysis.detector, analysis.model, load_config(analysis.config), analysis.baseline, seed
+            analysis.detector, analysis.model, load_config(analysis.config, analysis.profile).settings_for(), analysis.baseline, seed
         )
     beats_refitted = cross_validate and analysis.model != "rhythm"
     results = {}

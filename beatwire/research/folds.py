@@ -1,12 +1,17 @@
 """Folds: the groups of patients that cross-validation holds out, one group at a time."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from beatwire.research.databases import patient_of
-from beatwire.research.training.rhythm_examples import fold_of
 
-FOLDS_IN_ORDER = 4
+FOLDS_IN_ORDER, FOLDS_BY_NAME = 4, 5
+
+
+def fold_of(name: str) -> int:
+    """One patient lies in one fold."""
+    return zlib.crc32(patient_of(name).encode()) % FOLDS_BY_NAME
 
 
 @dataclass(frozen=True)

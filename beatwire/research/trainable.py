@@ -13,7 +13,7 @@ from beatwire.research.databases import DS2, mitdb_records, record_name
 from beatwire.research.evaluation.rhythm import list_cases
 from beatwire.research.folds import Fold, deal_by_name, deal_in_order
 from beatwire.research.papers.recipes import RECIPES
-from beatwire.research.training import recipe, rhythm_examples, rhythm_networks
+from beatwire.research.training import recipe, rhythm_networks
 from beatwire.research.training.disturbances import load_noises
 from beatwire.research.training.verifier import STEPS, fit_verifier
 from beatwire.stream.weights import Weights
@@ -79,18 +79,15 @@ def _install_forest(parts: MonitorParts, model: ModelFile) -> MonitorParts:
 
 def _rhythm_records() -> list[Path]:
     never_fitted = set(mitdb_records(DS2))
-    paths = (path for database in rhythm_examples.ECG_DATABASES for path in list_cases(database))
+    paths = (path for database in rhythm_networks.ECG_DATABASES for path in list_cases(database))
     return [path for path in paths if path not in never_fitted]
 
 
 def _prepare_rhythm(training: Training) -> Fit:
     advance = training.progress("Measuring rhythms", 1)
-    leads = list(rhythm_examples.gather_leads())
+    examples = rhythm_networks.gather_examples(training.seed)
     advance()
-    noises = [lead for lead in leads if lead.database == "noise"]
-    return lambda held_out: rhythm_networks.assemble_model(
-        [lead for lead in leads if lead.name not in held_out], noises, training.seed
-    )
+    return lambda held_out: rhythm_networks.assemble_model(examples, held_out, training.seed)
 
 
 def _install_rhythm(parts: MonitorParts, model: ModelFile) -> MonitorParts:

@@ -75,7 +75,7 @@ class Engine:
         state = self.states[0]
         start_intake(state["intake"], self.fs)
         start_history(state["detector"]["history"])
-        start_rhythm(state["rhythm"], settings, weights.networks)
+        start_rhythm(state["rhythm"], settings)
         state["baseline"]["use_median"] = baseline == "median"
         state["signal"]["last_peak"] = state["signal"]["qrs_height"] = np.nan
         start_peaks(state["peaks"])
@@ -90,6 +90,7 @@ class Engine:
             weights.verifier,
             weights.nodes,
             weights.leaves,
+            weights.networks,
             id(OBJECTS),
         )
         self._advance = functools.partial(load_advance(), *fixed)

@@ -66,6 +66,7 @@ def _advance(
     verifier: Trace,
     nodes: NDArray[np.void],
     leaves: Trace,
+    networks: Trace,
     objects: int,
     command: int,
     samples: Samples,
@@ -97,7 +98,7 @@ def _advance(
             arrived = take_next_peak(peaks, detector, intake, slope, trace)
             if peaks.waiting and (arrived or is_overdue(peaks, intake)):
                 label_beat(state, arrived, nodes, leaves)
-                rhythm_beat(rhythm, beat, signal, trace, status)
+                rhythm_beat(rhythm, beat, state.templates, signal, slope, trace, networks, status)
                 tally_beat(state.vitals, beat, status)
                 report_beat(beat, peaks.last_sample, queue)
             if not arrived:
@@ -108,7 +109,7 @@ def _advance(
         # 4. Rhythm, and 5. vitals
         if command == PUSH:
             signal.settled = settled_time(peaks, detector, intake.ticks * TICK)
-            rhythm_tick(rhythm, signal, trace, status, queue)
+            rhythm_tick(rhythm, signal, peaks.last, state.templates, slope, trace, networks, status, queue)
             report_vitals(state.vitals, signal, status, queue)
         if queue.count:
             deliver_events(queue, events, objects)
@@ -118,7 +119,7 @@ def _advance(
     if command == FINISH:
         if peaks.waiting:
             label_beat(state, np.bool_(False), nodes, leaves)
-            rhythm_beat(rhythm, beat, signal, trace, status)
+            rhythm_beat(rhythm, beat, state.templates, signal, slope, trace, networks, status)
             tally_beat(state.vitals, beat, status)
             report_beat(beat, peaks.last_sample, queue)
         rhythm_finish(rhythm, signal, queue)
@@ -138,6 +139,7 @@ def load_advance() -> Callable[..., None]:
         _array(types.float32),
         _array(from_dtype(NODE)),
         _array(types.float32, 2),
+        _array(types.float32),
         types.intp,
         types.int64,
         types.Array(types.float64, 1, "A", readonly=True, aligned=False),

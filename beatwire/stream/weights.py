@@ -1,13 +1,11 @@
 """All that the pipeline has learned. `models/` reads it from files."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.stream.records import Trace
-from beatwire.stream.rhythm.networks import Network
 
 
 class Weights(NamedTuple):
@@ -15,4 +13,4 @@ class Weights(NamedTuple):
     nodes: NDArray[np.void]  # this and the next two are the forest
     leaves: Trace
     trees: int
-    networks: Mapping[str, Network]  # of the rhythm stage
+    networks: Trace  # of the rhythm stage

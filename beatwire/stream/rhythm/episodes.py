@@ -1,134 +1,79 @@
-"""The alert state machine: one start and one end an episode.
-
-Rules only say whether their condition is present. The two tables here decide what is reported, and when.
-"""
-
-from typing import cast
+"""An episode's extent and figures, and the two events that report it."""
 
 import numpy as np
 
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.event_queue import ALERT, queue_event
-from beatwire.stream.events import ALERT_KINDS, SEVERITIES, TECHNICAL_KINDS
+from beatwire.stream.rhythm.evidence.history import TOTALS, beat_at
+from beatwire.stream.rhythm.signs import BRADYCARDIA, COUPLET, FREQUENT_PVCS, TACHYCARDIA, VT
 
-KINDS = len(ALERT_KINDS)
-
-
-def bits(*kinds: str) -> int:
-    return sum(1 << ALERT_KINDS.index(kind) for kind in kinds)
-
-
-# Numba compiles a function again for each plain constant that it is called with, but not for numpy's.
-(ASYSTOLE, PAUSE, BRADYCARDIA, TACHYCARDIA, VF, VT, SVT, AF, BIGEMINY, TRIGEMINY, COUPLET, FREQUENT_PVCS,
- LEAD_OFF, POOR_SIGNAL, NO_DATA, _) = cast(list[int], np.arange(KINDS, dtype=np.int64))  # fmt: skip
-
-TECHNICAL = bits(*TECHNICAL_KINDS)
-NO_SIGNAL = bits("lead_off", "no_data")
-FIBRILLATING = bits("ventricular_fibrillation")
-NO_BEATS = bits("asystole") | FIBRILLATING
-MOMENTARY = bits("ventricular_tachycardia", "couplet")  # present for one tick after each sighting
-LONGEST_BLIND_S = 30.0  # an open rhythm alert outlasts this much of a technical one
-
-# kind: severity, seconds clear before it ends, the alerts that it waits for, the alerts that replace it
-POLICY = {
-    "asystole": ("critical", 0.0, TECHNICAL, FIBRILLATING),
-    "pause": ("warning", 0.0, TECHNICAL, NO_BEATS),
-    "bradycardia": ("critical", 3.0, TECHNICAL, NO_BEATS),
-    "tachycardia": ("critical", 3.0, TECHNICAL, NO_BEATS),
-    "ventricular_fibrillation": ("critical", 0.0, NO_SIGNAL, 0),
-    "ventricular_tachycardia": ("critical", 3.0, TECHNICAL, NO_BEATS),
-    "supraventricular_tachycardia": ("warning", 2.0, TECHNICAL, NO_BEATS),
-    "atrial_fibrillation": ("warning", 0.0, TECHNICAL, NO_BEATS),
-    "bigeminy": ("info", 5.0, TECHNICAL, NO_BEATS),
-    "trigeminy": ("info", 5.0, TECHNICAL, NO_BEATS),
-    "couplet": ("info", 1.0, TECHNICAL, NO_BEATS),
-    "frequent_pvcs": ("info", 10.0, TECHNICAL, NO_BEATS),
-    "lead_off": ("warning", 0.5, 0, 0),
-    "poor_signal": ("warning", 2.0, 0, NO_SIGNAL | FIBRILLATING),
-    "no_data": ("warning", 0.0, 0, 0),
-    "duplicate_device": ("warning", 0.0, 0, 0),
-}
-SEVERITY = np.array([SEVERITIES.index(POLICY[kind][0]) for kind in ALERT_KINDS])
-CLEAR_S, WAITS_FOR, REPLACED_BY = (np.array([POLICY[kind][at] for kind in ALERT_KINDS]) for at in (1, 2, 3))
-
-QUIET, ACTIVE, FADING = range(3)
-PRESENT, ABSENT, LONG_ABSENT, UNSEEN, VOID = range(5)
-NEXT_PHASE = np.array(
-    [  # PRESENT ABSENT LONG_ABSENT UNSEEN VOID
-        [ACTIVE, QUIET, QUIET, QUIET, QUIET],  # from QUIET
-        [ACTIVE, FADING, QUIET, ACTIVE, QUIET],  # from ACTIVE
-        [ACTIVE, FADING, QUIET, FADING, QUIET],  # from FADING
-    ]
-)
+SAME_BEAT_S = 0.1
+MISSED_WAVES = 1.2  # with this many waves for each beat that was found, the waves are the better count
 
 EPISODE = np.dtype(
     [
-        ("last_present", "f8"),
-        ("last_end", "f8"),
         ("onset", "f8"),
-        ("rate", "f4"),
-        ("run_length", "f4"),
-    ],
-    align=True,
-)
-ALERTS = np.dtype(
-    [
-        ("present", "i8"),  # a bit for each kind whose condition holds
-        ("open", "i8"),  # a bit for each kind that has started and not ended
-        ("certain", "i8"),  # a bit for each kind whose evidence noise could not have made
-        ("muted", "i8"),
-        ("last_seen", "f8"),  # when no technical alert was open
-        ("phases", "i1", KINDS),
-        ("episodes", EPISODE, KINDS),
+        ("offset", "f8"),  # when the condition was last seen
+        ("started", "f8"),  # when it was reported
+        ("last_due", "f8"),
+        ("rate", "f4"),  # this and the next are the evidence at the start, or a couplet's longest run
+        ("beats", "f4"),
+        ("waves", "f8"),  # the rate summed over time, for a VT whose beats are not all found
+        ("first", TOTALS),  # the history's totals at its first beat, and at its last
+        ("last", TOTALS),
     ],
     align=True,
 )
 
 
 @kernel
-def observe(alerts: Record, kind: int, onset: float, rate: float, run_length: float) -> None:
-    """The condition holds. An open episode keeps its first onset."""
-    episode = alerts.episodes[kind]
-    if not (alerts.present | alerts.open) >> kind & 1:
-        episode.onset = max(onset, episode.last_end)
-    episode.rate = rate
-    episode.run_length = run_length
-    alerts.present |= 1 << kind
+def begin_episode(episode: Record, condition: Record, history: Record, earliest: float, now: float) -> None:
+    episode.onset = episode.offset = min(max(condition.onset, earliest), now)
+    episode.started = episode.last_due = now
+    episode.rate, episode.beats, episode.waves = condition.rate, condition.beats, 0.0
+    first = beat_at(history, episode.onset + SAME_BEAT_S)
+    episode.first = episode.last = first.totals
+    episode.first.ventricular -= first.ventricular
 
 
 @kernel
-def advance_episodes(alerts: Record, now: float, closing: int, queue: Record) -> None:
-    """Move every episode one step, and end the kinds in `closing` whatever their condition."""
-    for step in range(KINDS):
-        kind = KINDS - 1 - step  # technical kinds first, since the others wait for them
-        bit = 1 << kind
-        if not (alerts.present | alerts.open) & bit:
-            continue
-        episode = alerts.episodes[kind]
-        if closing & bit or (alerts.open | alerts.present & FIBRILLATING) & REPLACED_BY[kind]:
-            finding = VOID
-        elif alerts.open & WAITS_FOR[kind] & (NO_SIGNAL if alerts.certain & alerts.present & bit else -1):
-            finding = UNSEEN if now - alerts.last_seen < LONGEST_BLIND_S else VOID
-        elif alerts.present & bit:
-            finding = PRESENT
-            episode.last_present = now
-        else:
-            finding = ABSENT if now - episode.last_present < CLEAR_S[kind] else LONG_ABSENT
-        before = alerts.phases[kind]
-        alerts.phases[kind] = NEXT_PHASE[before, finding]
-        if finding == VOID:
-            alerts.present &= ~bit
-        if (before == QUIET) == (alerts.phases[kind] == QUIET):
-            continue
-        alerts.open ^= bit
-        if not alerts.muted & bit:
-            event = queue_event(queue, ALERT).alert
-            event.kind, event.state, event.severity = kind, before != QUIET, SEVERITY[kind]
-            event.time, event.onset = now, min(episode.onset, now)
-            event.rate, event.run_length = episode.rate, episode.run_length
-            if before != QUIET:
-                blind = alerts.open & TECHNICAL and not bit & TECHNICAL
-                event.reason = 3 if closing < 0 else 2 if blind else 1 if finding == VOID else 0
-                event.offset = max(episode.last_present, event.onset)
-        if before != QUIET:
-            episode.last_end = now
+def extend_episode(episode: Record, kind: int, condition: Record, history: Record) -> None:
+    if condition.until <= episode.offset:
+        return
+    episode.waves += (condition.until - episode.offset) * condition.rate / 60
+    episode.offset = condition.until
+    episode.last = beat_at(history, condition.until + SAME_BEAT_S).totals
+    if kind == COUPLET and condition.beats > episode.beats:
+        episode.rate, episode.beats = condition.rate, condition.beats
+
+
+@kernel
+def _whole_figures(episode: Record, kind: int) -> tuple[float, float]:
+    """The rate and the number of beats, from the onset to the offset."""
+    first, last, seconds = episode.first, episode.last, episode.offset - episode.onset
+    intervals = np.float64(last.intervals - first.intervals)
+    if kind == FREQUENT_PVCS:
+        count = max(np.float64(last.ventricular - first.ventricular), np.float64(episode.beats))
+        return 60 * count / max(seconds, 60.0), count
+    if kind == VT and episode.waves > MISSED_WAVES * intervals:
+        return 60 * episode.waves / seconds, np.rint(episode.waves) + 1
+    if kind == COUPLET or intervals == 0:
+        return np.float64(episode.rate), np.float64(episode.beats)
+    rate = np.nan if np.isnan(episode.rate) else 60 * intervals / (last.seconds - first.seconds)
+    return rate, np.nan if np.isnan(episode.beats) else intervals + 1
+
+
+@kernel
+def report_episode(
+    episode: Record, kind: int, severity: int, reason: int, gradual: bool, now: float, queue: Record
+) -> None:
+    """A negative `reason` makes it a start."""
+    event = queue_event(queue, ALERT).alert
+    event.kind, event.state, event.severity = kind, reason >= 0, severity
+    event.time, event.onset = now, episode.onset
+    event.rate, event.run_length = episode.rate, episode.beats
+    if reason >= 0:
+        event.reason, event.offset = reason, min(episode.offset, now)
+        event.rate, event.run_length = _whole_figures(episode, kind)
+    elif kind == BRADYCARDIA or kind == TACHYCARDIA:  # noqa: SIM109, RUF100
+        event.gradual = gradual

@@ -1,193 +1,203 @@
-"""The rhythm stage's state, and the calls that the monitor makes."""
-
-from collections.abc import Mapping
-from typing import Any, cast
+"""The rhythm stage's state, and its three steps in order: evidence, rhythm, alerts."""
 
 import numpy as np
 
 from beatwire.stream.compiled.jit import Record, kernel
-from beatwire.stream.events import ALERT_KINDS, Alert
-from beatwire.stream.records import RATE, Trace, V
-from beatwire.stream.rhythm import atrial, departures, fibrillation
-from beatwire.stream.rhythm.ectopy import ECTOPY, follow_atrial_run, follow_cycles, follow_ventricular_run
-from beatwire.stream.rhythm.episodes import (
-    ALERTS,
-    FIBRILLATING,
-    MOMENTARY,
-    NO_BEATS,
-    NO_DATA,
-    POLICY,
-    POOR_SIGNAL,
-    TECHNICAL,
-    VT,
-    advance_episodes,
-    bits,
-    observe,
+from beatwire.stream.qrs.templates import SHAPE
+from beatwire.stream.records import RATE, Q, Trace, V
+from beatwire.stream.rhythm.alerts import ALERTS, due_alerts, update_alerts
+from beatwire.stream.rhythm.evidence.abrupt_runs import ABRUPT_RUN, follow_abrupt_run
+from beatwire.stream.rhythm.evidence.atrial import ATRIAL, follow_atria, suspects_af
+from beatwire.stream.rhythm.evidence.ectopy import ECTOPY, count_pvcs, follow_patterns
+from beatwire.stream.rhythm.evidence.history import CLEAN, HISTORY, WEARER, add_beat, is_own, learn_wearer
+from beatwire.stream.rhythm.evidence.rates import (
+    RATES,
+    SHOWN_INTERVALS,
+    add_interval,
+    judge_steadiness,
+    mean_interval,
 )
-from beatwire.stream.rhythm.networks import Network, install_network
-from beatwire.stream.rhythm.pvcs import MINUTE, PVCS, age_pvcs, watch_pvc_count
-from beatwire.stream.rhythm.rates import INTERVALS, LONGEST_BREAK_S, add_interval, span_of
+from beatwire.stream.rhythm.evidence.silence import SILENCE, finish_silence, judge_silence, judge_visibility
+from beatwire.stream.rhythm.evidence.ventricular_runs import (
+    VENTRICULAR_RUN,
+    continues_tachycardia,
+    follow_ventricular_run,
+    shape_likeness,
+)
+from beatwire.stream.rhythm.evidence.waves import (
+    AFTER_R_S,
+    BEFORE_R_S,
+    SHORTEST_S,
+    WAVES,
+    judge_organisation,
+    judge_usual_beat,
+    look_at_waves,
+)
+from beatwire.stream.rhythm.rhythms import IN_AF, IN_ASYSTOLE, IN_VF, IN_VT, ORDINARY, next_rhythm
 from beatwire.stream.rhythm.settings import THRESHOLDS, AlertSettings
-from beatwire.stream.rhythm.silence import SILENCE, finish_silence, watch_silence
-from beatwire.stream.rhythm.suspicion import STRONGEST
+from beatwire.stream.rhythm.signs import (
+    CLEAR_BEAT,
+    KINDS,
+    NO_DATA,
+    POOR_SIGNAL,
+    SHOWN,
+    TECHNICAL,
+    bits,
+    show,
+)
 
-ALL = cast(int, np.int64(-1))
+MOMENTARY = bits("ventricular_tachycardia", "couplet")  # shown for one tick after each sighting
+CONDITIONS = (1 << KINDS) - 1
+HELD_BY_NOISE = CONDITIONS & ~TECHNICAL & ~bits("ventricular_fibrillation")
 
 SETTINGS = np.dtype([(setting.name, "i8" if setting.type is int else "f8") for setting in THRESHOLDS])
 RHYTHM = np.dtype(
     [
         ("settings", SETTINGS),
+        ("rhythm", "i8"),
+        ("last_rhythm_kind", "i8"),  # of the last rhythm's alert to end
+        ("signs", SHOWN),
+        ("wearer", WEARER),
         ("silence", SILENCE),
-        ("wearer", np.dtype([("height", "f8")], align=True)),
-        ("alerts", ALERTS),
-        ("intervals", INTERVALS),
+        ("rates", RATES),
         ("ectopy", ECTOPY),
-        ("tally", PVCS),
-        ("atrial", atrial.ATRIAL),
-        ("fibrillation", fibrillation.FIBRILLATION),
-        ("departure", departures.DEPARTURE),
-        ("run_network", departures.RUN_NETWORK),
-        ("timing_network", atrial.TIMING_NETWORK),
-        ("atrial_network", atrial.ATRIAL_NETWORK),
-        ("wave_network", fibrillation.WAVE_NETWORK),
+        ("ventricular_run", VENTRICULAR_RUN),
+        ("abrupt_run", ABRUPT_RUN),
+        ("history", HISTORY),
+        ("atrial", ATRIAL),
+        ("alerts", ALERTS),
+        ("waves", WAVES),
     ],
     align=True,
 )
-NETWORK_LAYERS = {
-    "wave": fibrillation.WAVE_LAYERS,
-    "run": departures.RUN_LAYERS,
-    "timing": atrial.TIMING_LAYERS,
-    "atrial": atrial.ATRIAL_LAYERS,
-}
+TUNE = [0.0, 6.0, -1.0, 6.0, 30.0, -1.0, 0.5, 2.0, 3.0, 5, 0.27, 1.0, 8.0, 0.5, 0.5, 0]
 
 
-def start_rhythm(state: Record, settings: AlertSettings, networks: Mapping[str, Network]) -> None:
+def start_rhythm(state: Record, settings: AlertSettings) -> None:
     """Fill a zeroed record of `RHYTHM`."""
     for setting in THRESHOLDS:
         state["settings"][setting.name] = getattr(settings, setting.name)
     state["alerts"]["muted"] = bits(*settings.muted)
-    for name, rule in (("atrial", atrial), ("fibrillation", fibrillation)):
-        suspicion = state[name]["suspicion"]
-        suspicion["to_start"], suspicion["to_end"] = rule.TO_START, rule.TO_END
-    for name, network in networks.items():
-        install_network(state[f"{name}_network"], network)
-
-
-def save_episodes(state: Record) -> list[dict[str, Any]]:
-    alerts = state["alerts"]
-    return [
-        {"kind": kind, "onset": float(episode["onset"])}
-        for at, (kind, episode) in enumerate(zip(ALERT_KINDS, alerts["episodes"], strict=True))
-        if alerts["open"] >> at & 1
-    ]
-
-
-def reopen_episodes(state: Record, saved: list[dict[str, Any]], now: float) -> list[Alert]:
-    alerts = state["alerts"]
-    alerts["last_seen"] = state["silence"]["watched_since"] = state["silence"]["good_until"] = now
-    state["silence"]["clear_beats"] = 2
-    for entry in saved:
-        at = ALERT_KINDS.index(entry["kind"])
-        alerts["open"] |= 1 << at
-        alerts["present"] |= 1 << at
-        alerts["phases"][at] = 1
-        alerts["episodes"][at] = now, 0, entry["onset"], np.nan, np.nan
-        state["fibrillation"]["suspicion"]["convinced"] |= entry["kind"] == "ventricular_fibrillation"
-    return [Alert(e["kind"], "start", POLICY[e["kind"]][0], e["onset"], e["onset"]) for e in saved]
+    state["alerts"]["active_profile"] = settings.profile == "active"
+    state["rhythm"] = ORDINARY
+    state["waves"]["tune"] = TUNE
 
 
 @kernel
-def in_atrial_fibrillation(state: Record) -> bool:
-    """True from the first good evidence, some beats before the alert."""
-    suspicion = state.atrial.suspicion
-    return bool(suspicion.convinced or suspicion.evidence > STRONGEST)
-
-
-@kernel
-def heart_is_seen(state: Record) -> bool:
-    return not (state.alerts.open & (TECHNICAL | FIBRILLATING) or state.silence.noisy)
-
-
-@kernel
-def rhythm_beat(state: Record, beat: Record, signal: Record, trace: Trace, status: Record) -> None:
+def rhythm_beat(
+    state: Record,
+    beat: Record,
+    templates: Record,
+    signal: Record,
+    slope: Trace,
+    trace: Trace,
+    weights: Trace,
+    status: Record,
+) -> None:
+    """Gather a beat's evidence. The rhythm may overrule its label."""
+    shape, run, waves, history = templates.beat.slope[:], state.ventricular_run, state.waves, state.history
+    own = is_own(beat)
+    echo = (
+        1.0
+        if own and history.beats[(history.count - 1) & 63].own
+        else shape_likeness(shape, run.last_shape[:])
+    )
+    for k in range(SHAPE):
+        run.last_shape[k] = shape[k]
+    if continues_tachycardia(state, shape):
+        beat.label, own = V, False
+    add_beat(history, beat, own, echo)
+    if state.rhythm == IN_VF or waves.fibrillation.convinced:
+        beat.label, beat.confidence = Q, 0.0
+    judge_organisation(state)
+    if own:
+        if beat.time - BEFORE_R_S - waves.departure >= SHORTEST_S:
+            look_at_waves(state, signal, templates, slope, trace, weights, beat.time - BEFORE_R_S)
+        waves.departure = beat.time + AFTER_R_S
+        if state.rhythm > IN_VT:
+            learn_wearer(state.wearer, history, beat, templates.clusters[templates.dominant])
+            judge_usual_beat(state, beat, templates.clusters[templates.dominant].breadth)
+    if beat.noise < CLEAN and beat.certainty > 0.8 and not beat.next_rr < 0.3 and not beat.rr < 0.3:
+        state.signs.bits |= 1 << CLEAR_BEAT
     add_interval(state, beat.time - beat.rr, beat.rr)
     add_interval(state, beat.time, beat.next_rr)
-    usual = departures.is_usual(beat)
-    stop = beat.time - departures.BEFORE_R_S if usual else signal.settled
-    if (usual or np.isnan(beat.next_rr)) and departures.is_worth_a_look(state.departure, stop):
-        departures.look_for_run(state, signal, trace, stop)
-    departures.note_beat(state.departure, beat)
-    follow_ventricular_run(state, beat)
-    follow_atrial_run(state, beat)
-    follow_cycles(state, beat)
-    seen = heart_is_seen(state)
-    atrial.watch_atria(state, beat, trace, seen)
-    if seen and beat.label == V:
-        state.tally.v_by_second[state.tally.second % MINUTE] += 1
-        state.tally.v_in_minute += 1
-    status.in_af = in_atrial_fibrillation(state)
-    state.silence.clear_beats += beat.noise < 0.3 and beat.similarity > 0.8
-    if beat.time > state.silence.last_peak:  # two peaks came in one tick
-        state.silence.last_peak = beat.time
+    if signal.quality < 0.8:
+        judge_steadiness(state.rates, history)
+    follow_ventricular_run(state, beat, shape)
+    follow_abrupt_run(state, beat)
+    follow_patterns(state, beat, status.readable and state.rhythm > IN_VT)
+    follow_atria(state, beat, trace, weights, status.readable)
+    status.in_af = suspects_af(state.atrial) and state.rhythm >= IN_AF
 
 
 @kernel
-def decide_alerts(state: Record, now: float, queue: Record) -> None:
-    alerts = state.alerts
-    running = state.departure.running  # what passed for noise has proved to be ventricular waves
-    noisy = state.silence.noisy and not running
-    if noisy and alerts.present & ~(alerts.open | alerts.certain | TECHNICAL | FIBRILLATING):
-        # Noise holds a rhythm alert back only in the open.
-        observe(alerts, POOR_SIGNAL, state.silence.good_until, np.nan, np.nan)
-    advance_episodes(alerts, now, running << POOR_SIGNAL, queue)
-    alerts.present &= ~MOMENTARY
+def _decide(state: Record, now: float, queue: Record) -> None:
+    signs = state.signs
+    if state.silence.noisy and not signs.bits & TECHNICAL:
+        rhythm, state.rhythm = state.rhythm, next_rhythm(state.rhythm, signs.bits)
+        if due_alerts(state) & ~state.alerts.open & HELD_BY_NOISE:  # an alert that noise holds back is said
+            show(signs, POOR_SIGNAL, state.silence.good_until, now, np.nan, np.nan)
+            state.silence.poor_until = now
+        state.rhythm = rhythm
+    judge_visibility(state, now)
+    state.rhythm = next_rhythm(state.rhythm, signs.bits)
+    if signs.bits & CONDITIONS or state.alerts.open:
+        update_alerts(state, now, np.bool_(False), queue)
+    signs.bits &= ~MOMENTARY
 
 
 @kernel
-def rhythm_tick(state: Record, signal: Record, trace: Trace, status: Record, queue: Record) -> None:
-    alerts = state.alerts
-    watch_silence(state, signal, trace)
-    if signal.time - state.intervals.until > LONGEST_BREAK_S:
-        alerts.certain = 0
-    second = int(signal.time + 1e-6)
-    due = second > state.tally.second
-    if due:
-        age_pvcs(state.tally, second)
-        watch_pvc_count(state)
-        fibrillation.watch_fibrillation(state, signal, trace)
-    if due or signal.count % RATE == RATE // 2:
-        # A peak that still waits for its label may be a usual beat.
-        waiting = signal.last_peak > state.departure.last_beat
-        stop = signal.last_peak - departures.BEFORE_R_S if waiting else signal.settled
-        if departures.is_worth_a_look(state.departure, stop) and not alerts.open & FIBRILLATING:
-            departures.look_for_run(state, signal, trace, stop)
-    if not alerts.open & TECHNICAL:
-        alerts.last_seen = signal.time
-    if alerts.present | alerts.open:
-        decide_alerts(state, signal.time, queue)
-    status.readable = heart_is_seen(state) and not alerts.open & NO_BEATS
-    status.in_alarm = alerts.open & (NO_BEATS | 1 << VT) != 0
-    if due:
-        intervals, status.heart_rate = state.intervals, np.nan
-        count = min(intervals.count, 8)
-        fresh = signal.time - intervals.until < state.settings.asystole_seconds + 2.5
-        if status.readable and state.departure.running and alerts.open >> VT & 1:
-            status.heart_rate = alerts.episodes[VT].rate
-        elif status.readable and count >= 2 and fresh:
-            status.heart_rate = 60 * count / span_of(intervals, count)
+def rhythm_tick(
+    state: Record,
+    signal: Record,
+    peak: Record,
+    templates: Record,
+    slope: Trace,
+    trace: Trace,
+    weights: Trace,
+    status: Record,
+    queue: Record,
+) -> None:
+    now, waves, rates = signal.time, state.waves, state.rates
+    if signal.count % (RATE // 2) == 0:
+        count_pvcs(state, int(now + 1e-6))
+        # A peak that still waits for its label may be an own beat.
+        waiting = (
+            signal.last_peak > state.history.beats[(state.history.count - 1) & 63].time
+            and peak.likeness > 0.7
+        )
+        stop = signal.last_peak - BEFORE_R_S if waiting and state.rhythm > IN_VT else now - 0.2
+        look_at_waves(state, signal, templates, slope, trace, weights, stop)
+    judge_silence(state, signal, peak, trace)
+    _decide(state, now, queue)
+
+    beating = state.rhythm != IN_ASYSTOLE and state.rhythm != IN_VF
+    if not beating:
+        rates.count, state.signs.bits = 0, state.signs.bits & ~bits_of_beats
+    status.readable = beating and not (state.signs.bits & TECHNICAL or state.silence.noisy)
+    status.in_alarm = state.rhythm <= IN_VT
+    if signal.count % RATE == 0:
+        count, status.heart_rate = min(rates.count, SHOWN_INTERVALS), np.nan
+        if status.readable and count >= 2 and now - rates.until < state.settings.asystole_seconds + 2.5:
+            status.heart_rate = 60 / mean_interval(rates, count, np.int64(0))
+        if status.readable and state.rhythm == IN_VT and waves.running_until > now - 2:
+            status.heart_rate = waves.rate  # not every wave is found as a beat
+
+
+bits_of_beats = bits("bradycardia", "tachycardia", "bigeminy", "trigeminy", "supraventricular_tachycardia")
 
 
 @kernel
 def rhythm_stall(state: Record, signal: Record, queue: Record) -> None:
     """The source has gone silent: `no_data` starts now, and ends when samples flow again."""
     state.silence.stalled = True
-    observe(state.alerts, NO_DATA, signal.time - signal.missing_for, np.nan, np.nan)
-    decide_alerts(state, signal.time, queue)
+    show(state.signs, NO_DATA, signal.time - signal.missing_for, signal.time, np.nan, np.nan)
+    _decide(state, signal.time, queue)
 
 
 @kernel
 def rhythm_finish(state: Record, signal: Record, queue: Record) -> None:
     """Report what the last beats showed, then end every open alert."""
     finish_silence(state, signal)
-    decide_alerts(state, signal.time, queue)
-    advance_episodes(state.alerts, signal.time, ALL, queue)
+    _decide(state, signal.time, queue)
+    update_alerts(state, signal.time, np.bool_(True), queue)

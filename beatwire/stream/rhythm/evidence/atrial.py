@@ -3,10 +3,11 @@
 import numpy as np
 
 from beatwire.stream.compiled.jit import Record, kernel, python_kernel
+from beatwire.stream.network import run_network
 from beatwire.stream.records import WRAP, N, S, Trace
-from beatwire.stream.rhythm.episodes import AF, observe
-from beatwire.stream.rhythm.networks import FIRST, log_odds, network_dtype
-from beatwire.stream.rhythm.suspicion import SUSPICION, weigh
+from beatwire.stream.rhythm.evidence.cusum import CUSUM, STRONGEST, weigh
+from beatwire.stream.rhythm.networks import NETWORKS, STARTS
+from beatwire.stream.rhythm.signs import AF, ORDERED, set_sign, show
 
 RECENT = 24  # intervals that a new one is compared with
 MEMORY = 20  # beats in each running mean
@@ -23,10 +24,10 @@ ATRIAL_FEATURES = (
 )  # fmt: skip
 TIMINGS, ATRIALS = len(TIMING_FEATURES), len(ATRIAL_FEATURES)
 VENTRICULAR = ATRIAL_FEATURES.index("ventricular")
-TIMING_LAYERS = ((TIMINGS, 12), (1, 4))
-ATRIAL_LAYERS = ((ATRIALS, 8), (1, 4))
+TIMING_LAYERS, ATRIAL_LAYERS = NETWORKS["timing"], NETWORKS["atrial"]
+TIMING_START, ATRIAL_START = STARTS["timing"], STARTS["atrial"]
 STEADY = 0.42  # `small_steps` under this needs no second look
-TO_START, TO_END = (0.0, 10.0), (-0.5, 20.0)
+LIMITS = (0.0, 10.0, -0.5, 20.0)
 LAG_BEATS = 12  # from the onset to the first look that shows it
 
 # The slopes from 290 to 70 ms before R, where a P wave lies.
@@ -34,21 +35,21 @@ P_POINTS = 16
 P_OFFSETS = np.linspace(-50, -14, P_POINTS).round().astype(np.int64)
 
 TIMING = np.dtype(
-    [("count", "i8"), ("usual", "f8"), ("logs", "f4", RECENT + 1), ("features", "f4", TIMINGS)], align=True
+    [("count", "i8"), ("usual", "f8"), ("logs", "f4", RECENT + 1), ("features", "f4", sum(TIMING_LAYERS))],
+    align=True,
 )
 ATRIAL = np.dtype(
     [
-        ("suspicion", SUSPICION),
+        ("cusum", CUSUM),
         ("timing", TIMING),
         ("last_usable", "f8"),
         ("last_conducted", "?"),
         ("template", "f4", P_POINTS),
         ("last_wave", "f4", P_POINTS),
-        ("features", "f4", ATRIALS),
+        ("features", "f4", sum(ATRIAL_LAYERS)),
     ],
     align=True,
 )
-TIMING_NETWORK, ATRIAL_NETWORK = network_dtype(TIMING_LAYERS), network_dtype(ATRIAL_LAYERS)
 
 
 @kernel
@@ -137,9 +138,15 @@ def seek_p_wave(atrial: Record, beat: Record, trace: Trace) -> None:
 
 
 @kernel
-def watch_atria(state: Record, beat: Record, trace: Trace, seen: bool) -> None:
+def suspects_af(atrial: Record) -> bool:
+    """True from the first good evidence, some beats before the alert."""
+    return bool(atrial.cusum.convinced or atrial.cusum.total > STRONGEST)
+
+
+@kernel
+def follow_atria(state: Record, beat: Record, trace: Trace, weights: Trace, seen: bool) -> None:
     """Intervals that touch a ventricular or an unreadable beat say nothing of the atria, and are left out."""
-    atrial, timing, suspicion = state.atrial, state.atrial.timing, state.atrial.suspicion
+    atrial, timing, cusum = state.atrial, state.atrial.timing, state.atrial.cusum
     features = atrial.features[:]
     conducted = seen and (beat.label == N or beat.label == S)
     usable = conducted and atrial.last_conducted and 0.2 < beat.rr < 3.0
@@ -147,25 +154,25 @@ def watch_atria(state: Record, beat: Record, trace: Trace, seen: bool) -> None:
     if seen:
         features[VENTRICULAR] += ((not conducted) - features[VENTRICULAR]) / MEMORY
     if beat.time - atrial.last_usable > FORGET_S:
-        timing.count, suspicion.evidence, suspicion.convinced = 0, 0.0, False
+        timing.count, cusum.total, cusum.convinced = 0, 0.0, False
     if usable:
         atrial.last_usable = beat.time
         time_interval(timing, beat.rr)
         seek_p_wave(atrial, beat, trace)
         odds = -10.0
         if timing.count >= FEWEST and timing.features[0] > STEADY:
-            first, second = state.timing_network, state.atrial_network
             features[ATRIALS - 3] = timing.features[TIMINGS - 2]
             features[ATRIALS - 2] = timing.features[TIMINGS - 1]
-            features[ATRIALS - 1] = max(
-                -1.0, log_odds(first.shape, first.codes[:], timing.features[:], FIRST) / 8
-            )
-            odds = log_odds(second.shape, second.codes[:], features, FIRST)
-        weigh(suspicion, odds, beat.time)
-    if not suspicion.convinced:
-        state.alerts.present &= ~(1 << AF)
+            at = run_network(weights, np.int64(TIMING_START), TIMING_LAYERS, timing.features[:])
+            features[ATRIALS - 1] = max(-1.0, timing.features[at] / 8)
+            odds = features[run_network(weights, np.int64(ATRIAL_START), ATRIAL_LAYERS, features)]
+        if timing.count >= FEWEST:
+            weigh(cusum, odds, beat.time, LIMITS)
+    set_sign(state.signs, ORDERED, not cusum.convinced)
+    if not cusum.convinced:
+        state.signs.bits &= ~(1 << AF)
     elif usable:
         usual = np.exp(timing.usual)
-        onset = max(suspicion.since - LAG_BEATS * usual, 0.0)
+        onset = max(cusum.since - LAG_BEATS * usual, 0.0)
         if beat.time - onset >= state.settings.atrial_fibrillation_seconds:
-            observe(state.alerts, AF, onset, 60 / usual, np.nan)
+            show(state.signs, AF, onset, cusum.until, 60 / usual, np.nan)

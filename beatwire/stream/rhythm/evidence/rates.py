@@ -1,0 +1,94 @@
+"""The heart rate, whatever the labels: is it beyond a limit, and did it get there as a sinus node would?"""
+
+import numpy as np
+
+from beatwire.stream.compiled.jit import Record, kernel
+from beatwire.stream.rhythm.evidence.history import KEPT, past
+from beatwire.stream.rhythm.signs import BRADYCARDIA, TACHYCARDIA, show
+
+LONGEST_BREAK_S = 5.0  # intervals on the two sides of a longer gap are not one rhythm
+MARGIN = 0.08  # how far the rate must come back before the condition clears
+CREDIBLE = 0.8  # share of the beats behind a rate that must be no artefact
+SINUS_RATES = (28.0, 220.0)  # no healthy sinus node goes beyond these, asleep or at a sprint
+ABRUPT_FALL = 1.45  # in the mean interval; a 2:1 block doubles it
+BASELINE = 16  # intervals before those under the limit
+SHOWN_INTERVALS = 8  # behind the heart rate in `vitals`
+# Noise does not keep time: own beats this near to their mean interval are seen, whatever the quality.
+STEADY_BEATS, STEADY = 8, 0.1
+
+RATES = np.dtype(
+    [
+        ("count", "i8"),  # intervals since the last break
+        ("until", "f8"),  # the beat that closed the newest one
+        ("gradual", "?"),  # a rate beyond a limit looks like the sinus node's
+        ("doubtful", "?"),  # the rate is beyond a limit, but may be made by false or missed beats
+        ("steady_until", "f8"),  # own beats keep time
+        ("lengths", "f4", KEPT),
+    ],
+    align=True,
+)
+
+
+@kernel
+def mean_interval(rates: Record, count: int, skipped: int) -> float:
+    """Of `count` intervals before the last `skipped`."""
+    total = 0.0
+    for at in range(rates.count - skipped - count, rates.count - skipped):
+        total += rates.lengths[at & (KEPT - 1)]
+    return total / count
+
+
+@kernel
+def _judge_rate(state: Record, kind: int, limit: float, beats: int, sign: float) -> None:
+    rates, signs, history = state.rates, state.signs, state.history
+    count, holds = min(beats - 1, rates.count), signs.bits >> kind & 1
+    interval = mean_interval(rates, count, np.int64(0))
+    rate, onset = 60 / interval, rates.until - count * interval
+    excess = sign * (rate / limit - 1)
+    signs.bits &= ~(1 << kind)
+    if excess <= (-MARGIN if holds else 0.0) or count < beats - 1:
+        return
+    credible = ventricular = 0
+    for age in range(count):
+        credible += past(history, age).credible
+        ventricular += past(history, age).ventricular
+    hidden = sign < 0 and state.waves.obscured_until > onset  # beats may lie under the waves
+    if not holds and (credible < CREDIBLE * count or hidden or state.waves.artefact_until > onset):
+        rates.doubtful = True
+        return
+    earlier = min(BASELINE, rates.count - count, KEPT - count)
+    fell = sign < 0 and earlier > 0 and interval > ABRUPT_FALL * mean_interval(rates, earlier, count)
+    sinus = not fell and 2 * ventricular < count and SINUS_RATES[0] <= rate <= SINUS_RATES[1]
+    rates.gradual = sinus and (rates.gradual or not holds)
+    until = rates.until if excess > 0 else signs.conditions[kind].until
+    show(signs, kind, onset, until, rate, float(beats))
+
+
+@kernel
+def add_interval(state: Record, start: float, length: float) -> None:
+    """Each interval is offered twice, by the beats at its two ends, so that a rate is known early."""
+    rates, settings = state.rates, state.settings
+    if np.isnan(length) or start + length < rates.until + 0.05:
+        return
+    if start - rates.until > LONGEST_BREAK_S:
+        rates.count = 0
+    rates.until, rates.doubtful = start + length, False
+    rates.lengths[rates.count & (KEPT - 1)] = length
+    rates.count = 0 if length >= settings.asystole_seconds else rates.count + 1
+    for kind, limit, beats, sign in (
+        (BRADYCARDIA, settings.bradycardia_rate, settings.bradycardia_beats, -1.0),
+        (TACHYCARDIA, settings.tachycardia_rate, settings.tachycardia_beats, 1.0),
+    ):
+        _judge_rate(state, kind, limit, beats, sign)
+
+
+@kernel
+def judge_steadiness(rates: Record, history: Record) -> None:
+    newest = past(history, np.int64(0))
+    mean = (newest.time - past(history, np.int64(STEADY_BEATS)).time) / STEADY_BEATS
+    on_time = likeness = 0.0
+    for age in range(STEADY_BEATS):
+        on_time += abs(past(history, age).rr - mean) < STEADY * mean
+        likeness += past(history, age).likeness
+    if on_time == STEADY_BEATS and likeness > 0.8 * STEADY_BEATS:
+        rates.steady_until = newest.time + 2 * mean + 1.0  # when the next label is due at the latest

@@ -1,0 +1,219 @@
+"""Why no beats come: a stopped heart, a lead that is off, a gap, or noise. One of them is always shown."""
+
+import numpy as np
+
+from beatwire.stream.compiled.jit import Record, kernel
+from beatwire.stream.records import RATE, WRAP, Trace
+from beatwire.stream.rhythm.rhythms import IN_ASYSTOLE, IN_VF, IN_VT
+from beatwire.stream.rhythm.signs import (
+    ASYSTOLE,
+    CLEAR_BEAT,
+    LEAD_OFF,
+    LONG_UNSEEN,
+    NO_DATA,
+    NO_SIGNAL,
+    PAUSE,
+    POOR_SIGNAL,
+    SEEN,
+    TECHNICAL,
+    VF,
+    bits,
+    set_sign,
+    show,
+)
+
+TRUSTED_QUALITY = 0.5
+STILL = 0.035  # QRS heights in a 60th of a second: a trace that moves less can hide no beat
+STILL_IF_CLIPPED, CLIPPED = 0.004, 0.05  # rails that cut off the beats cut off their motion too
+RAILED = 0.15  # a trace this often on a rail can rest there through a whole beat
+STILL_STEPS = 66
+QRS_SAMPLES = 9  # before R
+UNDECIDED_S = 4.0  # how much longer poor_signal waits while the waves may prove to be VF
+CLEAR_S = 2.0  # of good signal, before poor_signal is over
+LONG_UNSEEN_S = 30.0
+# Distances of the input from its resting level, in QRS heights.
+DISPLACED, THROWN = 0.6, 2.5  # an overloaded amplifier shows no beats until its baseline has crept back
+TORN_OFF = 12.0  # no heart makes such a swing, but an electrode that is pulled away does
+AFTER_T_S = 0.8
+RECOVERY_S = 8.0  # of an amplifier, from the last beat
+DECIDED_HERE = bits("asystole", "pause") | TECHNICAL
+
+SILENCE = np.dtype(
+    [
+        ("last_peak", "f8"),
+        ("qrs_height", "f8"),  # at that peak; 0 before the first
+        ("watched_since", "f8"),  # the end of the last lead-off, loss of data, VF or run of waves
+        ("good_until", "f8"),  # when the signal was last good
+        ("poor_until", "f8"),  # when it was last poor
+        ("last_seen", "f8"),  # when no technical condition held
+        ("rest", "f8"),  # the input's level while beats come
+        ("thrown_at", "f8"),  # when it last lay far from there
+        ("torn_off", "?"),  # it has swung violently, and no clear beat has come since
+        ("overloaded", "?"),  # it was displaced during this silence
+        ("stranded", "?"),  # it has lain far off for the whole of this silence
+        ("stalled", "?"),  # the source went silent, and no sample has come since
+        ("noisy", "?"),
+    ],
+    align=True,
+)
+
+
+@kernel
+def _is_still(silence: Record, signal: Record, trace: Trace, until: float) -> bool:
+    total, count = 0.0, int(until * RATE) - QRS_SAMPLES
+    for at in range(count - 3 * STILL_STEPS, count, 3):
+        total += abs(trace[at & WRAP] - trace[(at - 3) & WRAP])
+    limit = STILL_IF_CLIPPED if signal.clipped > CLIPPED else STILL
+    return bool(
+        total / STILL_STEPS < limit * silence.qrs_height and (signal.clipped < RAILED or signal.flat_for > 1)
+    )
+
+
+@kernel
+def _has_beaten(state: Record) -> bool:
+    """Only a heart that was seen can stop. A blip, or peaks in noise, are no heart."""
+    return bool(state.wearer.own_beats >= 2 or state.rhythm <= IN_VT)
+
+
+@kernel
+def _judge_connection(state: Record, signal: Record) -> None:
+    silence, settings, now = state.silence, state.settings, signal.time
+    if signal.missing_for > 0:
+        if signal.lead_off or signal.missing_for >= settings.no_data_seconds or silence.stalled:
+            show(
+                state.signs,
+                LEAD_OFF if signal.lead_off else NO_DATA,
+                now - signal.missing_for,
+                now,
+                np.nan,
+                np.nan,
+            )
+        return
+    silence.stalled = False
+    onset = now - signal.flat_for
+    unseen = signal.pinned or silence.thrown_at > max(onset - 3.0, 0.0) or not _has_beaten(state)
+    if signal.flat_for >= settings.lead_off_seconds and unseen:
+        show(state.signs, LEAD_OFF, onset, now, np.nan, np.nan)
+
+
+@kernel
+def _follow_level(state: Record, signal: Record, silent_for: float) -> None:
+    silence, height = state.silence, state.wearer.height
+    distance = abs(signal.level - silence.rest) / height if height > 0 else 0.0
+    if distance > THROWN and signal.flat_for == 0:
+        silence.thrown_at = signal.time
+        # In an arrest the swing may be a shock, and the quiet line after it is still the heart's.
+        silence.torn_off |= distance > TORN_OFF and state.rhythm > IN_VT
+    if silent_for < AFTER_T_S:
+        silence.overloaded, silence.stranded = False, True
+        silence.rest += (0.01 if height > 0 else 0.3) * (signal.level - silence.rest)
+        return
+    silence.overloaded |= distance > DISPLACED
+    silence.stranded &= distance > THROWN
+
+
+@kernel
+def _judge_standstill(state: Record, signal: Record, trace: Trace, since: float, until: float) -> None:
+    silence, settings, silent_for = state.silence, state.settings, until - since
+    overloaded = silence.stranded or (silence.overloaded and silent_for < RECOVERY_S and state.rhythm > IN_VT)
+    still = _is_still(silence, signal, trace, until)
+    paused = silent_for >= min(settings.pause_seconds, settings.asystole_seconds)
+    silence.noisy = (paused or silence.noisy) and (overloaded or signal.pinned or not still)
+    if paused and still and silence.torn_off:
+        show(state.signs, LEAD_OFF, since, signal.time, np.nan, np.nan)
+    elif paused and overloaded:
+        show(state.signs, POOR_SIGNAL, since, signal.time, np.nan, np.nan)
+    elif paused and not silence.noisy:
+        silence.poor_until = -np.inf
+        show(
+            state.signs,
+            ASYSTOLE if silent_for >= settings.asystole_seconds else PAUSE,
+            since,
+            until,
+            np.nan,
+            np.nan,
+        )
+
+
+@kernel
+def judge_silence(state: Record, signal: Record, peak: Record, trace: Trace) -> None:
+    """`peak` is the newest one."""
+    silence, settings, signs, waves, now = (
+        state.silence,
+        state.settings,
+        state.signs,
+        state.waves,
+        signal.time,
+    )
+    was_poor = signs.bits >> POOR_SIGNAL & 1
+    signs.bits &= ~DECIDED_HERE
+    if signal.missing_for > 0 or signal.flat_for > 0 or silence.stalled:
+        _judge_connection(state, signal)
+    explained = signs.bits >> VF & 1 or waves.running_until > now - 1.2
+    if signs.bits & NO_SIGNAL:
+        silence.watched_since = silence.good_until = now
+    elif explained:
+        silence.watched_since = max(silence.watched_since, signs.conditions[VF].until, waves.running_until)
+
+    # A peak that ends the silence is counted afterwards, so that the silence is measured in full.
+    fresh = signal.last_peak > silence.last_peak
+    until = signal.last_peak if fresh else signal.settled
+    since = max(silence.last_peak, silence.watched_since)
+    unbroken = max(since, signal.unbroken_since)
+    if not fresh:
+        _follow_level(state, signal, now - unbroken)
+    silence.noisy = signal.quality < TRUSTED_QUALITY and now > state.rates.steady_until
+    if until - unbroken >= min(settings.pause_seconds, 2.0) and signal.missing_for == 0:
+        if _has_beaten(state) and not signs.bits >> VF & 1:
+            _judge_standstill(state, signal, trace, unbroken, until)
+    stopped = signs.bits & (1 << ASYSTOLE | 1 << PAUSE)
+    if fresh:
+        silence.last_peak = signal.last_peak
+        usual = state.wearer.height  # artefacts can raise the detector's figure
+        silence.qrs_height = min(signal.qrs_height, 1.5 * usual) if usual > 0 else signal.qrs_height
+        if peak.likeness > 0.8 and peak.noise < 0.5:
+            silence.torn_off = False
+            signs.bits |= 1 << CLEAR_BEAT
+    elif stopped:
+        signs.bits &= ~(1 << CLEAR_BEAT)
+
+    # Waves that are neither VF nor beats leave an arrest unresolved, and that is said too.
+    unresolved = not stopped and (
+        (state.rhythm == IN_ASYSTOLE and not signs.bits >> CLEAR_BEAT & 1) or state.rhythm == IN_VF
+    )
+    silence.noisy = (
+        silence.noisy or (state.rates.doubtful and now - state.rates.until < 3) or unresolved
+    ) and not explained
+    undecided = waves.fibrillation.total > 0 or waves.fibrillation.convinced or unresolved
+    patience = 0.0 if was_poor else UNDECIDED_S * undecided
+    if not silence.noisy or np.isnan(signal.last_peak):
+        silence.good_until = now
+    elif was_poor or now - silence.good_until >= settings.poor_signal_seconds + patience:
+        show(signs, POOR_SIGNAL, silence.good_until, now, np.nan, np.nan)
+    if until - since >= settings.asystole_seconds + patience and not (stopped or explained):
+        show(signs, POOR_SIGNAL, since, now, np.nan, np.nan)
+    if signs.bits >> POOR_SIGNAL & 1:
+        silence.poor_until = now
+    elif was_poor and now - silence.poor_until < CLEAR_S and not explained:
+        signs.bits |= 1 << POOR_SIGNAL
+    if signs.bits & NO_SIGNAL:
+        signs.bits &= ~(1 << POOR_SIGNAL)
+
+
+@kernel
+def judge_visibility(state: Record, now: float) -> None:
+    seen = not state.signs.bits & TECHNICAL
+    if seen:
+        state.silence.last_seen = now
+    set_sign(state.signs, SEEN, seen)
+    set_sign(state.signs, LONG_UNSEEN, now - state.silence.last_seen >= LONG_UNSEEN_S)
+
+
+@kernel
+def finish_silence(state: Record, signal: Record) -> None:
+    """At the end of a stream no peak is still to come, so a pause has lasted until now."""
+    silence, signs = state.silence, state.signs
+    onset = signs.conditions[PAUSE].onset
+    stopped = signal.time - onset >= state.settings.asystole_seconds
+    if signs.bits >> PAUSE & 1 and stopped and not silence.last_peak > onset:
+        show(signs, ASYSTOLE, onset, signal.time, np.nan, np.nan)
