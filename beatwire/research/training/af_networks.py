@@ -56,7 +56,9 @@ def _capture(case: Case) -> Iterator[Rows]:
             times.append((start + size) / record.fs - AF_LAG_S)
             rows.append(np.concatenate([timing["features"][:TIMINGS], atrial["features"][:ATRIALS]]))
     af = within(np.array(times), rhythm_spans(record, "(AFIB")) | (case.verdict == "A")
-    yield from _split(record.name, rows, np.where(within(np.array(times), rhythm_spans(record, "(AFL")), np.nan, af))
+    yield from _split(
+        record.name, rows, np.where(within(np.array(times), rhythm_spans(record, "(AFL")), np.nan, af)
+    )
 
 
 def _time_intervals(name: str, streams: Samples, truth: Samples) -> Iterator[Rows]:

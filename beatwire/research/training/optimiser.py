@@ -82,7 +82,10 @@ def fit_network(
     inputs = (inputs - centre) / spread
     parameters: Parameters = []
     for fed, units in zip((inputs.shape[1], *layers[1:-1]), layers[1:], strict=True):
-        parameters += [rng.normal(0, np.sqrt(1 / fed), (fed, units)).astype(np.float32), np.zeros(units, np.float32)]
+        parameters += [
+            rng.normal(0, np.sqrt(1 / fed), (fed, units)).astype(np.float32),
+            np.zeros(units, np.float32),
+        ]
     means, squares = [0 * p for p in parameters], [0 * p for p in parameters]
     for done in range(steps):
         picks = np.searchsorted(cumulative, np.sort(rng.random(BATCH)))

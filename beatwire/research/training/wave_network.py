@@ -160,7 +160,9 @@ def gather_wave_examples(seed: int) -> Iterator[Rows]:
                 continue
             leads = [record.signal]
             if database in TWO_LEADS:
-                leads.append(load_record(database_folder(database) / record.name.split("/")[1], 1, None).signal)
+                leads.append(
+                    load_record(database_folder(database) / record.name.split("/")[1], 1, None).signal
+                )
             for signal in leads:
                 yield from _record_rows(case, signal)
                 for _ in range(VARIATIONS.get(database, 0)):
@@ -173,4 +175,6 @@ def gather_wave_examples(seed: int) -> Iterator[Rows]:
 
 def fit_wave_network(examples: Sequence[Rows], seed: int) -> dict[str, Trace]:
     rng = np.random.default_rng(seed)
-    return {"waves": pack(LAYERS, fit_network(LAYERS, examples, SHARES, rng, steps=STEPS, decay=0.1, jitter=0.2))}
+    return {
+        "waves": pack(LAYERS, fit_network(LAYERS, examples, SHARES, rng, steps=STEPS, decay=0.1, jitter=0.2))
+    }

@@ -58,7 +58,9 @@ def _instead(lead_in: Excerpt, spell: Samples, rng: Rng, opens: float, rate: flo
     return MadeSignal(lead_in.fs, np.concatenate([lead_in.signal, spell]), lead_in.duration, rate)
 
 
-def _repeat_beat(source: Excerpt, time: float, before: float, rate: float, jitter: float, rng: Rng) -> Samples:
+def _repeat_beat(
+    source: Excerpt, time: float, before: float, rate: float, jitter: float, rng: Rng
+) -> Samples:
     """One beat over and over. Its T wave, and any P, draw in as the rate rises."""
     rr, length = 60 / rate, round(SPELL_S * source.fs)
     offsets = np.arange(-0.3, 0.6, 1 / source.fs)
@@ -70,7 +72,9 @@ def _repeat_beat(source: Excerpt, time: float, before: float, rate: float, jitte
     train = np.zeros(length + len(beat))
     for start in np.cumsum(rr * np.abs(rng.normal(1, jitter, 80))):
         if start < SPELL_S + 0.3:
-            train[int(start * source.fs) :][: len(beat)] += beat[: len(train) - int(start * source.fs)] * rng.normal(1, 0.05)
+            train[int(start * source.fs) :][: len(beat)] += beat[
+                : len(train) - int(start * source.fs)
+            ] * rng.normal(1, 0.05)
     return train[round((rr + 0.1) * source.fs) :][:length]
 
 
@@ -111,7 +115,9 @@ def fibrillation(patient: Patient, noises: list[Samples], rng: Rng) -> MadeSigna
     length = round(SPELL_S * lead_in.fs)
     wave = _cycles(length, lead_in.fs, hertz, rng.uniform(0.05, 0.15), 0.25, rng)
     wave += rng.uniform(0, 1.5) * _resonance(length, lead_in.fs, hertz, rng.uniform(0.3, 1.0), rng)
-    return _instead(lead_in, wave / wave.std() * lead_in.qrs_height() * _log_uniform(rng, 0.05, 0.6), rng, 0.2)
+    return _instead(
+        lead_in, wave / wave.std() * lead_in.qrs_height() * _log_uniform(rng, 0.05, 0.6), rng, 0.2
+    )
 
 
 def motion(patient: Patient, noises: list[Samples], rng: Rng) -> MadeSignal:
@@ -149,7 +155,9 @@ def loose_electrode(patient: Patient, noises: list[Samples], rng: Rng) -> MadeSi
     noise = disturbances.make_noise(empty, noises, rng)
     if rng.random() < 0.3:
         noise = _resonance(len(noise), lead_in.fs, 0.0, rng.uniform(0.5, 5), rng)
-    return _instead(lead_in, noise / noise.std() * lead_in.qrs_height() * _log_uniform(rng, 0.08, 2), rng, 0.25)
+    return _instead(
+        lead_in, noise / noise.std() * lead_in.qrs_height() * _log_uniform(rng, 0.08, 2), rng, 0.25
+    )
 
 
 def slow_waves(patient: Patient, noises: list[Samples], rng: Rng) -> MadeSignal:
