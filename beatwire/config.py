@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields
@@ -16,6 +17,10 @@ from beatwire.stream.rhythm.settings import AlertSettings, suggest
 
 VERSION = 1
 MAX_BYTES = 1 << 20
+MAX_KEY_PARTS = 8  # tomllib's time and memory grow with the square of a dotted key's length
+_DEEP_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}"""
+)
 KEYS = [setting.name for setting in fields(AlertSettings)]
 
 
@@ -66,6 +71,8 @@ def _load(config: Config) -> Configuration:
         return _configuration_from(_read_toml(Path(config)))
     except BeatwireError as error:
         raise BeatwireError(f"configuration {config}: {error}") from None
+    except RecursionError:
+        raise BeatwireError(f"configuration {config}: its tables nest too deeply; use one level") from None
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -79,8 +86,14 @@ def _read_toml(path: Path) -> dict[str, Any]:
     # Every key and value is ASCII, so a legacy code page can only spoil a comment.
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    for number, line in enumerate(text.split("\n"), 1):
+        if not line.lstrip().startswith("#") and _DEEP_KEY.search(line):
+            raise BeatwireError(
+                f"line {number} has a key of over {MAX_KEY_PARTS} dotted parts; write it like bradycardia.rate"
+            )
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise BeatwireError(f"it is not valid TOML: {error}") from None
 

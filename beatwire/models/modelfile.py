@@ -19,6 +19,7 @@ VERSION = 1
 SUFFIX = ".bwm"
 SHIPPED = Path(__file__).parent / "shipped"
 MAX_UNPACKED_BYTES = 64 << 20
+MAX_MANIFEST_BYTES = 4 << 20
 MANIFEST = "manifest.json"
 
 
@@ -59,9 +60,12 @@ def write_model(path: Path, model: ModelFile) -> None:
 
 def read_model(path: Path) -> ModelFile:
     try:
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            content = file.read(MAX_UNPACKED_BYTES + 1)
     except OSError as error:
         raise BeatwireError(f"cannot read the model file {path}: {error.strerror}") from None
+    if len(content) > MAX_UNPACKED_BYTES:
+        raise damaged(path, f"it is over {MAX_UNPACKED_BYTES >> 20} MB")
     try:
         return _unpack(path, content)
     except BeatwireError:
@@ -86,11 +90,20 @@ def damaged(path: Path, cause: str) -> BeatwireError:
     )
 
 
+def _read_member(archive: zipfile.ZipFile, name: str, limit: int = MAX_UNPACKED_BYTES) -> bytes:
+    """A member may lie about its size. zipfile bounds only a read of a given length, and only for deflate."""
+    member = archive.getinfo(name)
+    if member.file_size > limit or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("a part of it is too large, or packed by an unusual method")
+    with archive.open(member) as file:
+        return file.read(member.file_size + 1)
+
+
 def _unpack(path: Path, content: bytes) -> ModelFile:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise ValueError("it unpacks to more than any model")
-        manifest = json.loads(archive.read(MANIFEST))
+        manifest = json.loads(_read_member(archive, MANIFEST, MAX_MANIFEST_BYTES))
         if manifest["format"] != FORMAT:
             raise ValueError("its manifest names another format")
         if manifest["version"] != VERSION:
@@ -99,7 +112,7 @@ def _unpack(path: Path, content: bytes) -> ModelFile:
                 f"version {VERSION}; upgrade beatwire"
             )
         arrays = {
-            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+            name.removesuffix(".npy"): np.load(io.BytesIO(_read_member(archive, name)), allow_pickle=False)
             for name in archive.namelist()
             if name != MANIFEST
         }

@@ -19,6 +19,9 @@ MIN_PROMINENCE = 5.2
 _LEAD_TWO = re.compile(r"mlii|d?ii|ml2|llra")
 _OTHER_LEADS = re.compile(r"(ml|d)?(i|iii)|av[rlf]|m?v[1-9]r?|mcl[1-6]?|c[cms][1-6]|v[xyz]")
 _ECG = re.compile(r"ecg|ekg|экг|心電図?|心电图?|심전도|ele[ck]tro[ck]ardio\w*")
+_VOLT = re.compile(
+    r"(?<![^\W\d_])([mµμu]V|(?<=[(\[])V(?:olts?)?(?=[)\]])|(?:micro|milli)volts?)(?![^\W_])", re.I
+)
 _FILLER = re.compile(r"[muμ]?v|raw|value|signal|data|adc|filtered|samples?")
 # What devices derive from the ECG, and often name after it.
 _DERIVED = re.compile(
@@ -27,12 +30,22 @@ _DERIVED = re.compile(
 )
 _OTHER_SENSORS = re.compile(
     r"(acc|accel|acceler\w+|gyro?|mag|eeg|eog|eda|gsr|ppg|pleth|spo2|abp|art|cvp|pap|bp|temp\w*|resp\w*"
-    r"|batt\w*|ir|red|xyz|pulse)[xyz]?\d*"
+    r"|batt\w*|ir|red|xyz|pulse|bvp|emg)[xyz]?\d*|fp[12z]|[fp][34z]|f[78]|o[12z]|cz"  # and sites on the scalp
 )
 
 
 def words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", name.casefold())
+    """`ecgTime` is two words, but `aVR` and `mV` are one each."""
+    spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z])|(?<=[A-Za-z]{2})(?=[A-Z][a-z]{2})", " ", name)
+    return re.findall(r"[^\W_]+", spaced.casefold())
+
+
+def find_volts(text: str) -> str:
+    match = _VOLT.search(text)
+    if not match:
+        return ""
+    unit = match[1].lower()
+    return "mV" if unit.startswith(("mv", "milli")) else "V" if unit.startswith("v") else "µV"
 
 
 def ecg_rank(name: str) -> int:
@@ -78,7 +91,9 @@ def find_lead(source: str, names: Sequence[str], wanted: str) -> int:
     if wanted in names:
         return names.index(wanted)
     key = words(wanted)
-    matches = [position for position, name in enumerate(names) if key and words(name) == key]
+    matches = [
+        position for position, name in enumerate(names) if key and "".join(words(name)) == "".join(key)
+    ]
     if not matches and re.fullmatch(r"[0-9]{1,6}", wanted):
         matches = [int(wanted) - 1] if 1 <= int(wanted) <= len(names) else []
     elif not matches and key:
@@ -91,10 +106,21 @@ def find_lead(source: str, names: Sequence[str], wanted: str) -> int:
     )
 
 
-def named_lead(names: Sequence[str]) -> int | None:
-    """The best channel among those whose name says ECG."""
-    ranks = [ecg_rank(name) for name in names]
-    return ranks.index(max(ranks)) if any(ranks) else None
+def rises(values: Samples) -> bool:
+    """Whether values climb as time does, which no ECG can."""
+    steps = np.diff(values[np.isfinite(values)])
+    forward, back = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    if back > 0.02 * forward + (forward > 20):  # stamps made on arrival step back often, but never far
+        marks = values[np.isfinite(values)][:: max(len(steps) // 40, 1)]
+        climb = marks[-1] - marks[0]
+        return bool(len(steps) > 200 and (np.diff(marks) > 0).all() and np.abs(steps).sum() < 3 * climb)
+    return bool(forward >= 3)
+
+
+def holds_signal(samples: Samples, fs: float) -> bool:
+    """Not if it only climbs, keeps to a value or two, or is a few values long."""
+    known = samples[np.isfinite(samples)]
+    return len(known) >= min(max(fs, 50), 500) and len(np.unique(known)) > 2 and not rises(known)
 
 
 def qrs_prominence(samples: Samples, fs: float) -> float:
@@ -106,36 +132,63 @@ def qrs_prominence(samples: Samples, fs: float) -> float:
         return 0.0  # a switch or a running figure: steep, but only now and then
     lag, window = round(0.02 * fs), round(2 * fs)  # 20 ms: a QRS slope, and one cycle of mains hum
     smooth = np.convolve(samples - samples.mean(), np.ones(lag), "valid")
-    slopes = np.abs(smooth[lag:] - smooth[:-lag])
+    slopes = smooth[lag:] - smooth[:-lag]
     slopes = slopes[: len(slopes) // window * window].reshape(-1, window)
-    return float(np.median(slopes.max(axis=1) / (slopes.mean(axis=1) + 1e-300)))
-
-
-def guess_lead(source: str, names: Sequence[str], previews: dict[int, Preview]) -> int:
-    """Among channels whose names do not tell, the one with the clearest QRS complexes."""
-    scores = {position: qrs_prominence(*preview) for position, preview in previews.items()}
-    likely = [position for position, score in scores.items() if score >= MIN_PROMINENCE]
-    if not likely:
-        raise BeatwireError(
-            f"no channel of {source} is named as an ECG or looks like one; "
-            f"give --lead one of {list_leads(names, list(previews) or None)}"
-        )
-    best = max(likely, key=scores.__getitem__)
-    among = f", the clearest of {list_leads(names, likely)}" if len(likely) > 1 else ""
-    log.info("%s: chose %s by its shape%s; --lead overrides", source, names[best], among)
-    return best
+    gentler, steeper = np.sort([slopes.max(axis=1), -slopes.min(axis=1)], axis=0)
+    # A QRS complex goes steeply both ways; a sawtooth or a pulse wave does not.
+    return float(np.median(np.minimum(steeper, 2.5 * gentler) / (np.abs(slopes).mean(axis=1) + 1e-300)))
 
 
 def choose_lead(
-    source: str, names: Sequence[str], wanted: str | None, preview: Callable[[int], Preview]
+    source: str,
+    names: Sequence[str],
+    wanted: str | None,
+    preview: Callable[[int], Preview],
+    among: Sequence[int] | None = None,
 ) -> int:
-    """By `--lead`, else by name, else by shape."""
+    """By `--lead`, else by name among the channels that hold a signal, else by shape."""
     if wanted is not None:
         return find_lead(source, names, wanted)
-    position = named_lead(names)
-    if position is not None:
-        return position
-    possible = [position for position, name in enumerate(names) if not names_something_else(name)]
-    if len(names) == len(possible) == 1:
-        return 0
-    return guess_lead(source, names, {position: preview(position) for position in possible})
+    among = range(len(names)) if among is None else among
+    if len(among) == 1:
+        return among[0]
+    named = sorted(
+        (place for place in among if ecg_rank(names[place])), key=lambda place: -ecg_rank(names[place])
+    )
+    best = next((place for place in named if holds_signal(*preview(place))), None)
+    if best is None:
+        best = _guess_lead(source, names, preview, among, named)
+    if named and best != named[0] and is_lead_name(names[named[0]]):
+        log.warning(
+            "%s: %s begins with no signal, so %s is read; --lead overrides",
+            source,
+            names[named[0]],
+            names[best],
+        )
+    return best
+
+
+def _guess_lead(
+    source: str,
+    names: Sequence[str],
+    preview: Callable[[int], Preview],
+    among: Sequence[int],
+    named: list[int],
+) -> int:
+    """The channel with the clearest QRS complexes. Those `named` as ECG begin with no signal."""
+    unnamed = [place for place in among if place not in named and not names_something_else(names[place])]
+    scores = {place: qrs_prominence(*first) for place in unnamed if holds_signal(*(first := preview(place)))}
+    likely = [place for place, score in scores.items() if score >= MIN_PROMINENCE]
+    if likely and len(scores) + len(named) > 1:
+        best = max(likely, key=scores.__getitem__)
+        others = f", the clearest of {list_leads(names, likely)}" if len(likely) > 1 else ""
+        log.info("%s: chose %s by its shape%s; --lead overrides", source, names[best], others)
+        return best
+    # An ECG may be flat until the electrodes are put on.
+    left = [place for place in named if not rises(preview(place)[0])][:1] or list(scores) or unnamed
+    if len(left) == 1:
+        return left[0]
+    raise BeatwireError(
+        f"no channel of {source} is named as an ECG or looks like one; "
+        f"give --lead one of {list_leads(names, among)}"
+    )

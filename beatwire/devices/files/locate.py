@@ -38,11 +38,11 @@ def _find(path: Path) -> Path | None:
         if header.is_file():
             return header
     if path.is_dir():
-        return _only_record(path)
+        return only_record(path)
     return path if path.exists() else None
 
 
-def _only_record(folder: Path) -> Path:
+def only_record(folder: Path) -> Path:
     headers = sorted(folder.glob("*.hea"))
     stems = {header.stem for header in headers}
     records = [header for header in headers if not _is_segment(header.stem, stems)]

@@ -88,6 +88,12 @@ class Spelling:
                 return math.nan
             raise
 
+    def read_or_nan(self, cell: str) -> float:
+        try:
+            return self.read(cell)
+        except ValueError:
+            return math.nan
+
     def _read_number(self, cell: str) -> float:
         if self.label:
             if not cell.lstrip(">").startswith(self.label):
@@ -109,8 +115,12 @@ class Spelling:
         return float(cell.replace(",", "."))
 
 
+def read_moment(cell: str) -> datetime:
+    return datetime.fromisoformat(cell.replace(" UTC", "Z"))
+
+
 def _read_date(cell: str) -> float:
-    moment = datetime.fromisoformat(cell.removesuffix(" UTC"))
+    moment = read_moment(cell)
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 

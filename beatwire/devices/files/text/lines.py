@@ -15,30 +15,19 @@ BLOCK_BYTES = 1 << 20
 LIVE_OPENING_S = 3.0  # how long to study a pipe that delivers at the pace of a device
 LIVE_OPENING_BYTES = 1000
 
-_SPREADSHEET = "is a spreadsheet or an archive; save the ECG in it as CSV, or unpack it"
-_FOREIGN = {
-    b"PK\x03\x04": _SPREADSHEET,
-    b"\xd0\xcf\x11\xe0": _SPREADSHEET,
-    b"\x1f\x8b": "is compressed; unpack it, or pipe it in: zcat FILE | beatwire replay -",
-    b"%PDF": "is a PDF, which holds a picture of the ECG; export the samples as CSV or EDF",
-}
+
+def split_lines(opening: bytes) -> list[str]:
+    return _plain_ends(make_decoder(opening).decode(opening)).split("\n")
 
 
-def read_lines(name: str, file: io.FileIO) -> Iterator[list[str]]:
-    """The first block is long enough to learn the layout from. One endless row comes as a column."""
-    opening = _read_opening(file)
-    for mark, problem in _FOREIGN.items():
-        if opening.startswith(mark):
-            raise BeatwireError(f"{name} {problem}")
+def read_lines(name: str, opening: bytes, file: io.FileIO, *, unroll: bool) -> Iterator[list[str]]:
+    """The first block is long enough to learn the layout from. `unroll` makes one endless row a column."""
     decoder = make_decoder(opening)
     text = _plain_ends(decoder.decode(opening))
-    start = text[:4096].rstrip("\0")
-    if len(re.findall(r"[\0-\x08\x0e-\x19]", start)) > len(start) / 20:
-        raise BeatwireError(
-            f"{name} is not text, EDF or MATLAB; if it is a WFDB signal file, put its .hea file beside it"
-        )
+    if len(opening) < BLOCK_BYTES and file.seekable():  # the last line belongs to the first block too
+        text += decoder.decode(b"", final=True) + "\n"
     lines = text.split("\n")
-    row, delimiter = _find_long_row(name, lines)
+    row, delimiter = _find_long_row(name, lines) if unroll else (0, "")
     if delimiter:
         text = "\n".join([*lines[:row], _unroll("\n".join(lines[row:]), delimiter)])
     while True:
@@ -64,7 +53,7 @@ def _plain_ends(text: str) -> str:
     return text
 
 
-def _read_opening(file: io.FileIO) -> bytes:
+def read_opening(file: io.FileIO) -> bytes:
     opening = bytearray()
     deadline = None
     while len(opening) < BLOCK_BYTES:

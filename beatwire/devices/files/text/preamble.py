@@ -1,34 +1,39 @@
-"""What the lines above a table say: its columns' names and units, and the sampling rate.
+"""What the lines above a table say: its columns' names and units, the sampling rate and the start.
 
 Those lines may also name the wearer. Nothing else is taken from them, and they are never quoted.
 """
 
+import contextlib
 import json
 import re
 from dataclasses import dataclass, field
+from datetime import datetime
 
-from beatwire.devices.files.leads import ecg_rank, is_lead_name, words
+from beatwire.devices.files.columns.clock import names_time, stated_unit
+from beatwire.devices.files.leads import ecg_rank, find_volts, is_lead_name, words
 from beatwire.devices.files.text.cells import is_number, split_cells
 from beatwire.devices.files.text.table import Table, is_blank
 from beatwire.stream.source import MIN_RATE
 
 _FIGURE = r"(?<![\d.])(\d+(?:[.,]\d+)?(?:e\+?\d)?)"
-RATE_KEY = r"sampl(?:e|ing)[ _-]*(?:rate|freq(?:uency)?)|(?<![a-z])(?:fs|srate|sfreq)|abtastrate|messrate"
+_RATE_KEY = r"sampl(?:e|ing)[ _-]*(?:rate|freq(?:uency)?)|(?<![a-z])(?:fs|srate|sfreq)|abtastrate|messrate"
 _HERTZ = r"(k?)(?:hz|hertz|hercios|herc|гц|герц|赫兹|赫茲|ヘルツ|헤르츠|sps|samples?\s*(?:/|per )s)"
 _KEYED_RATE = re.compile(
-    rf"(?:{RATE_KEY})(?:[ _]*[(\[]?(k?)hz[)\]]?)?[\s:=,;|\"']*{_FIGURE}\s*(?:{_HERTZ})?", re.I
+    rf"(?:{_RATE_KEY})(?:[ _]*[(\[]?(k?)hz[)\]]?)?[\s:=,;|\"']*{_FIGURE}\s*(?:{_HERTZ})?", re.I
 )
 _ANY_RATE = re.compile(rf"{_FIGURE}\s*{_HERTZ}", re.I)
 _INTERVAL = re.compile(
     rf"(?:sampl\w*[ _]*(?:interval|period)[\s:=,;\"']*|^\W*){_FIGURE}\s*(ms|sec|s\b)", re.I
 )
 _OTHER_HERTZ = re.compile(r"filt|notch|pass|mains|line freq|cut-?off|band|[hl]pf|netz|\d ?- ?\d+ ?hz", re.I)
-_VOLT = re.compile(r"(?<![^\W\d_])([mµμu]V|(?<=[(\[])V(?=[)\]])|(?:micro|milli)volts?)(?![^\W_])", re.I)
 _UNIT = re.compile(
-    r"[mµμun]?(v|s|sec|secs)|(milli|micro|nano)?(seconds|volts)|no_units|adu|counts|a\.?u\.?|bpm|nu|%|mmhg"
+    r"[mµμun]?(v|s|sec|secs)|(milli|micro|nano)?(seconds|volts)|min|minutes|hours|no_units|adu|counts|a\.?u\.?|bpm|nu|%|mmhg"
     r"|-|ticks|[hms:.]{5,}( [dmy/]+)?|[\d.,]+ sec",
     re.I,
 )
+_TIME_UNIT = re.compile(r"\btime\w*(?:[ _]*units?\W+|\W+(?:(?:is|are) )?in )(\w+)", re.I)
+_MOMENT = re.compile(r"((?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?) ?(Z|[+-]\d\d:?\d\d)?")
+_NO_START = re.compile(r"birth|born|dob|geburt|naiss|nacim|nasci|export|print|saved|\bend|stop", re.I)
 _PERSONAL = re.compile(
     r"\b(\w*name|nom|nombre|nome|naam|navn|namn|patient\w*|subject|dob|born)\b|birth|geburt|naiss|nacim|nasci"
     r"|имя|姓名|名前|이름|\d{4}-\d\d|\d[./]\d\d?[./]\d\d",
@@ -42,6 +47,7 @@ class Preamble:
     units: list[str]
     fs: float | None = None
     hints: list[str] = field(default_factory=list)  # each column's name and unit together
+    start: datetime | None = None
 
 
 def read_preamble(lines: list[str], table: Table) -> Preamble:
@@ -55,19 +61,21 @@ def read_preamble(lines: list[str], table: Table) -> Preamble:
     ]
     units = (units + [""] * width)[:width]
     hints = [f"{name} {unit}" for name, unit in zip(names, units, strict=True)]
-    general = next(filter(None, map(_find_volts, lines)), "") if not any(map(_find_volts, hints)) else ""
+    general = next(filter(None, map(find_volts, lines)), "") if not any(map(find_volts, hints)) else ""
     volts = [
-        "V" if unit == "V" else _find_volts(hint) or general for unit, hint in zip(units, hints, strict=True)
+        "V" if unit == "V" else find_volts(hint) or general for unit, hint in zip(units, hints, strict=True)
     ]
-    return Preamble(names, volts, _find_rate(lines, units), hints)
+    time_unit = next((match[1] for match in map(_TIME_UNIT.search, lines) if match), "")
+    hints = [f"{hint} {time_unit}" if names_time(hint) and not stated_unit(hint) else hint for hint in hints]
+    return Preamble(names, volts, _find_rate(lines, units), hints, _find_start(lines))
 
 
-def _find_volts(text: str) -> str:
-    match = _VOLT.search(text)
-    if not match:
-        return ""
-    unit = match[1].lower()
-    return "V" if unit == "v" else "mV" if unit.startswith(("mv", "milli")) else "µV"
+def _find_start(lines: list[str]) -> datetime | None:
+    for line in lines:
+        if (match := _MOMENT.search(line)) and not _NO_START.search(line):
+            with contextlib.suppress(ValueError):
+                return datetime.fromisoformat(match[1] + (match[2] or ""))
+    return None
 
 
 def _opensignals_names(lines: list[str]) -> list[str]:

@@ -3,103 +3,148 @@
 import contextlib
 import io
 import logging
-import tempfile
-import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
+from datetime import datetime
 from itertools import chain
 
 import numpy as np
 
-from beatwire.devices.files.recording import PIECE, Recording, cut, format_duration, missing, overlaps
-from beatwire.devices.files.text.columns import Roles, assign_roles
-from beatwire.devices.files.text.lines import read_lines
-from beatwire.devices.files.text.preamble import read_preamble
+from beatwire.devices.files.columns.clock import names_time
+from beatwire.devices.files.columns.reader import as_numbers, counted, read_columns
+from beatwire.devices.files.columns.roles import Column, assign_roles
+from beatwire.devices.files.columns.streams import Selection, select_stream
+from beatwire.devices.files.leads import ecg_rank, find_lead, is_lead_name
+from beatwire.devices.files.recording import Recording
+from beatwire.devices.files.text.cells import is_missing, read_moment, split_cells
+from beatwire.devices.files.text.lines import read_lines, split_lines
+from beatwire.devices.files.text.messages import find_packed_cells, from_cells, from_lines, open_messages
+from beatwire.devices.files.text.preamble import Preamble, read_preamble
 from beatwire.devices.files.text.table import Table, find_table
-from beatwire.devices.files.text.timeline import BREAK_S, Timeline
+from beatwire.errors import BeatwireError
 from beatwire.stream.source import Samples
 
 log = logging.getLogger(__name__)
 
-Run = Samples | int  # consecutive samples, or the length of a gap
+STUDIED_ROWS = 4000  # in which to look for the rows of several devices
+LEAST_ROWS = 20  # of a second device
+LEAST_PACKET = 5  # samples in a row of consecutive ones
 
 
-def open_text(name: str, file: io.FileIO, lead: str | None, fs: float | None) -> Recording:
-    """Read `file`, and close it. A file is parsed once, now; a pipe as its samples are wanted."""
-    with contextlib.ExitStack() as cleanup:
-        cleanup.enter_context(file)
-        blocks = read_lines(name, file)
-        lines = next(blocks)
-        table, first = find_table(name, lines)
-        preamble = read_preamble(lines[:first], table)
-        usable = [column for column, spelling in enumerate(table.spellings) if spelling.kind != "text"]
-        opening = table.read(lines[first:], usable)
-        opening[np.abs(opening) > 1e100] = np.nan
-        roles = assign_roles(name, table, preamble, dict(zip(usable, opening.T, strict=True)), lead, fs)
-        table.skipped = table.unreadable = 0
-        unit = preamble.units[roles.ecg]
-        runs = _read_runs(name, table, roles, chain([lines[first:]], blocks))
-        if file.seekable():
-            return Recording(name, roles.fs, roles.lead, unit, *_spool(runs))
-        cleanup.pop_all()
-    weakref.finalize(runs, file.close)
-    return Recording(
-        name, roles.fs, roles.lead, unit, None, lambda start, stop: cut(_fill(runs), start, stop)
+def open_text(
+    name: str, kind: str, opening: bytes, file: io.FileIO, lead: str | None, fs: float | None
+) -> Recording:
+    """`opening` has been read from `file`. The rest is parsed now, or from a pipe as it is wanted."""
+    piped = not file.seekable()
+    blocks = read_lines(name, opening, file, unroll=False)
+    if kind == "messages":
+        return open_messages(name, map(from_lines, blocks), lead, fs, piped=piped)
+    if header := find_packed_cells(split_lines(opening)):
+        return open_messages(name, (from_cells(lines, *header) for lines in blocks), lead, fs, piped=piped)
+
+    blocks = read_lines(name, opening, file, unroll=True)
+    lines = next(blocks)
+    table, first = find_table(name, lines)
+    preamble = read_preamble(lines[:first], table)
+    names = [text or f"column {column + 1}" for column, text in enumerate(preamble.names)]
+    lines = lines[first:]
+    selection, lead = _select(name, table, names, lines[:STUDIED_ROWS], lead)
+    blocks = chain([lines], blocks)
+    if selection:
+        blocks = _selected(blocks, table, selection, names.index(selection.field))
+    lines = next(blocks)
+    columns = _describe(table, preamble, names, lines)
+    blocks = chain([lines], blocks)
+    if lead is None and not any(preamble.names) and _rows_are_packets(columns):
+        return open_messages(name, map(from_lines, blocks), lead, fs, piped=piped, stated=preamble.fs)
+    roles = assign_roles(name, columns, _find_chosen(name, columns, lead), preamble.fs, fs)
+    if roles.clock and list(np.isnan(columns[roles.clock.column].opening[:3])) == [True, False, False]:
+        del lines[0]  # AcqKnowledge puts each channel's length in a row with no time
+    start = _first_date(table, lines[0]) or preamble.start
+    return read_columns(name, roles, _read_rows(name, table, roles.columns, blocks), start, piped=piped)
+
+
+def _describe(table: Table, preamble: Preamble, names: list[str], lines: list[str]) -> list[Column]:
+    usable = [column for column, spelling in enumerate(table.spellings) if spelling.kind != "text"]
+    opening = dict(zip(usable, as_numbers(table.read(lines, usable)).T, strict=True))
+    return [
+        Column(name, opening.get(place, np.empty(0)), spelling.kind, preamble.units[place], hint)
+        for place, (name, spelling, hint) in enumerate(
+            zip(names, table.spellings, preamble.hints, strict=True)
+        )
+    ]
+
+
+def _select(
+    name: str, table: Table, names: list[str], lines: list[str], lead: str | None
+) -> tuple[Selection | None, str | None]:
+    rows = [cells for line in lines if len(cells := split_cells(line, table.delimiter)) >= len(names)]
+    if len(names) < 2 or not rows:
+        return None, lead
+    fields = dict(zip(names, zip(*rows, strict=False), strict=False))
+    times = (
+        as_numbers([spelling.read_or_nan(cell) for cell in fields[text]])
+        for place, (text, spelling) in enumerate(zip(names, table.spellings, strict=True))
+        if spelling.kind != "text" and (place < 2 or spelling.kind != "number" or names_time(text))
     )
+    return select_stream(name, fields, times, lead, LEAST_ROWS)
 
 
-def _read_runs(name: str, table: Table, roles: Roles, blocks: Iterator[list[str]]) -> Iterator[Run]:
-    timeline = Timeline(name, roles.fs, roles.clock, roles.counter)
-    columns = [roles.ecg, *(keeper.column for keeper in (roles.clock, roles.counter) if keeper)]
-    places = [0, 1 if roles.clock else 0, len(columns) - 1]
-    gaps = lost = 0
-    for lines in chain(blocks, [None]):
-        rows = table.read(lines, columns)[:, places] if lines else np.empty((0, 3))
-        rows[np.abs(rows) > 1e100] = np.nan
-        for run in timeline.add(rows, last=lines is None):
-            if isinstance(run, int):
-                gaps, lost = gaps + 1, lost + run
-            yield run
-    if gaps:
-        log.info("%s: %s, %s in all", name, _counted(gaps, "gap"), format_duration(lost / roles.fs))
-    if timeline.breaks:
-        times = _counted(timeline.breaks, "time")
-        log.warning("the clock of %s was reset %s; each became a gap of %g s", name, times, BREAK_S)
+def _selected(
+    blocks: Iterable[list[str]], table: Table, selection: Selection, place: int
+) -> Iterator[list[str]]:
+    """The first block is again long enough to learn from, wherever the chosen rows begin."""
+    held: list[str] | None = []
+    for lines in blocks:
+        cells = ("".join(split_cells(line, table.delimiter)[place : place + 1]) for line in lines)
+        kept = selection.keep(lines, ["" if is_missing(cell) else cell for cell in cells])
+        if held is None:
+            yield kept
+        elif len(held := held + kept) >= min(STUDIED_ROWS, len(lines) // 8) > 0:
+            yield held
+            held = None
+    if held == []:
+        raise selection.refusal(f"has no rows whose {selection.field} is {selection.wanted!r}")
+    if held:
+        yield held
+
+
+def _rows_are_packets(columns: list[Column]) -> bool:
+    """Whether the signal runs along each row and on into the next, rather than down a column."""
+    if len(columns) < LEAST_PACKET or any(column.kind != "number" for column in columns):
+        return False
+    rows = np.column_stack([column.opening for column in columns])
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if len(rows) < 3:
+        return False
+    along = max(np.abs(np.diff(rows)).mean(), np.abs(rows[1:, 0] - rows[:-1, -1]).mean())
+    return bool(along < 0.7 * np.abs(np.diff(rows, axis=0)).mean())
+
+
+def _find_chosen(name: str, columns: list[Column], lead: str | None) -> int | None:
+    names = [column.name for column in columns]
+    chosen = None if lead is None else find_lead(name, names, lead)
+    named = [place for place, text in enumerate(names) if ecg_rank(text)]
+    meant = named[0] if lead is None and len(named) == 1 and is_lead_name(names[named[0]]) else chosen
+    if meant is not None and columns[meant].kind == "text":
+        raise BeatwireError(
+            f"{names[meant]} of {name} does not hold numbers; write them like -0.25, or give --lead"
+        )
+    return chosen
+
+
+def _first_date(table: Table, line: str) -> datetime | None:
+    for spelling, cell in zip(table.spellings, split_cells(line, table.delimiter), strict=False):
+        if spelling.kind == "date":
+            with contextlib.suppress(ValueError):
+                return read_moment(cell)
+    return None
+
+
+def _read_rows(name: str, table: Table, columns: list[int], blocks: Iterable[list[str]]) -> Iterator[Samples]:
+    table.skipped = table.unreadable = 0
+    for lines in filter(None, blocks):
+        yield as_numbers(table.read(lines, columns))
     if table.unreadable:
-        log.warning("%s: %s held no number, and became missing", name, _counted(table.unreadable, "sample"))
+        log.warning("%s: %s held no number, and became missing", name, counted(table.unreadable, "sample"))
     if table.skipped:
-        log.warning("%s: skipped %s of text among the rows", name, _counted(table.skipped, "line"))
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
-def _fill(runs: Iterator[Run]) -> Iterator[Samples]:
-    for run in runs:
-        yield from missing(run) if isinstance(run, int) else (run,)
-
-
-def _spool(runs: Iterator[Run]) -> tuple[int, Callable[[int, int | None], Iterator[Samples]]]:
-    """Keep the samples in a temporary file, so that a day of them needs no more memory than a minute."""
-    spool = tempfile.SpooledTemporaryFile(max_size=16 << 20)  # noqa: SIM115
-    spans: list[tuple[int, int | None]] = []  # each one's length, and its offset unless it is a long gap
-    for run in runs:
-        if isinstance(run, int) and run > PIECE:
-            spans.append((run, None))
-            continue
-        samples = np.full(run, np.nan) if isinstance(run, int) else run
-        length, offset = spans.pop() if spans and spans[-1][1] is not None else (0, spool.tell())
-        spans.append((length + len(samples), offset))
-        spool.write(samples.tobytes())
-
-    def read(start: int, stop: int | None) -> Iterator[Samples]:
-        for (_, offset), first, last in overlaps(spans, start, stop):
-            if offset is None:
-                yield from missing(last - first)
-                continue
-            for position in range(first, last, PIECE):
-                spool.seek(offset + 8 * position)
-                yield np.frombuffer(spool.read(8 * min(PIECE, last - position))).copy()
-
-    weakref.finalize(read, spool.close)
-    return sum(length for length, _ in spans), read
+        log.warning("%s: skipped %s of text among the rows", name, counted(table.skipped, "line"))

@@ -147,7 +147,7 @@ def find_table(name: str, lines: list[str]) -> tuple[Table, int]:
             return table, run[1] if _numbers_the_columns(lines[run[0]], delimiter) else run[0]
     if len(filled) < 5 or run:
         raise BeatwireError(f"{name} holds no samples, or too few to analyse")
-    raise BeatwireError(f"found no column of numbers in {name}; give a WFDB, EDF, MATLAB or CSV file")
+    raise BeatwireError(f"found no column of numbers in {name}; save the ECG as a column of CSV, or as EDF")
 
 
 def refuse_wide_rows(name: str, width: int) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from beatwire.devices.files.recording import RATE_TOLERANCE
-from beatwire.devices.files.text.clock import DAY_S, Clock, Counter, mend, to_seconds
+from beatwire.devices.files.columns.clock import DAY_S, Clock, Counter, mend, to_seconds
 from beatwire.stream.source import Samples
 
 log = logging.getLogger(__name__)
@@ -64,6 +64,7 @@ class Timeline:
         # Closing up the steps backwards keeps them from hiding a gap just before.
         times[1:] -= np.cumsum(np.where(backwards, np.diff(times), 0))
         lost[backwards] = -1
+        clock = clock.for_stretch(times)
         late, lasting = clock.lateness(times, slots)
         gaps = lasting > clock.tolerance
         if last and not clock.steady:  # a short final lump is not a late one

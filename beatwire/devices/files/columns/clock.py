@@ -10,16 +10,21 @@ from numpy.typing import NDArray
 from beatwire.devices.files.leads import words
 from beatwire.stream.source import Samples
 
+HOUR_S = 3600.0
 DAY_S = 86_400.0
 LOOK_AHEAD_S = 3.0  # a late time stamp is a gap only if the ones this long after it stay late
 ARRIVAL_JITTER_S = 0.15  # of stamps made by the computer that received the samples
 
-UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds", DAY_S: "days"}
+UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
+UNIT_NAMES |= {60.0: "minutes", HOUR_S: "hours", DAY_S: "days"}
 _UNIT_WORDS = (
     (1e-9, re.compile(r"ns|nanos?(ec\w*)?")),
     (1e-6, re.compile(r"[uμ]s(ec)?|micros(e[ckg]\w*)?")),
     (1e-3, re.compile(r"ms(ecs?)?|мс|mill?is(s?e[ckg]\w*)?|毫秒")),
     (1.0, re.compile(r"s|se[ckg]s?|se[ckg][ou]nd\w*|сек|秒")),
+    (60.0, re.compile(r"mins?|minut\w*|мин")),
+    (HOUR_S, re.compile(r"h|hrs|hours?|stunden")),
+    (DAY_S, re.compile(r"days?")),
 )
 _TIME_WORD = re.compile(
     r"time|zeit|temps|tiempo|tempo|tijd|czas|waktu|zaman|время|时间|時間|시간|^(t|ts|tid)$"
@@ -31,7 +36,7 @@ def names_time(hint: str) -> bool:
     return any(map(_TIME_WORD.search, words(hint)))
 
 
-def _stated_unit(hint: str) -> float | None:
+def stated_unit(hint: str) -> float | None:
     parts = words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", hint)) + words(hint)
     return next((unit for unit, pattern in _UNIT_WORDS if any(map(pattern.fullmatch, parts))), None)
 
@@ -62,7 +67,7 @@ def find_counter(column: int, values: Samples, hint: str) -> Counter | None:
     if values[0] > 9e8:
         return None  # a date
     indexed = any(map(_INDEX_WORD.search, words(hint))) and not names_time(hint)
-    if not indexed and (_stated_unit(hint) or (names_time(hint) and values[0] > 1)):
+    if not indexed and (stated_unit(hint) or (names_time(hint) and values[0] > 1)):
         return None
     wraps = steps < 0
     step = np.median(steps)
@@ -99,6 +104,12 @@ class Clock:
         rounded = (round(rate, digits) for digits in range(4))
         return next((near for near in rounded if abs(near - rate) <= rate * self.precision), round(rate, 4))
 
+    def for_stretch(self, times: Samples) -> "Clock":
+        """Stamps that began well may come to jitter, or lose digits as they grow."""
+        if self.steady and _catches_up(np.diff(times), self.period, self.tolerance):
+            return replace(self, steady=False, tolerance=ARRIVAL_JITTER_S)
+        return self
+
     def lateness(self, times: Samples, slots: Samples) -> tuple[NDArray[np.intp], Samples]:
         """The rows followed by a suspiciously long wait, and how much of each wait is never made up."""
         delays = times - slots * self.period
@@ -120,7 +131,15 @@ def to_seconds(stamps: Samples, unit: float, daily: bool) -> Samples:
     seconds = stamps * unit
     if daily:
         known = np.flatnonzero(np.isfinite(seconds))
-        seconds[known[1:]] += DAY_S * np.cumsum(np.diff(seconds[known]) < -DAY_S / 12)
+        before, after = seconds[known[:-1]], seconds[known[1:]]
+        back = before - after
+        turns = {
+            HOUR_S: (before < HOUR_S) & (back > HOUR_S - 60),  # minutes and seconds alone
+            12 * HOUR_S: (back > 2 * HOUR_S) & (before < 13 * HOUR_S) & (after >= HOUR_S),  # 12:59, then 1:00
+            DAY_S: back > 2 * HOUR_S,
+        }
+        turns[12 * HOUR_S] |= (before < 12 * HOUR_S) & (back > 12 * HOUR_S - 60)  # 11:59, then 0:00
+        seconds[known[1:]] += np.cumsum(np.select(list(turns.values()), list(turns)))
     return seconds
 
 
@@ -139,15 +158,13 @@ def mend(times: Samples, period: float) -> Samples:
     return np.interp(rows, rows[known], times[known] - rows[known] * period) + rows * period
 
 
-def rises(values: Samples) -> bool:
-    """Whether a column behaves as time does, which no ECG can."""
-    steps = np.diff(values[np.isfinite(values)])
-    forward = np.count_nonzero(steps > 0)
-    return bool(forward >= 3 and np.count_nonzero(steps < 0) <= 0.02 * forward + (forward > 20))
+def find_clock(
+    column: int, values: Samples, hint: str, kind: str, slots: Samples | None, expected: float | None
+) -> Clock | None:
+    """Measure a column of stamps. `slots` numbers the rows as a counter does, if there is one.
 
-
-def find_clock(column: int, values: Samples, hint: str, kind: str, slots: Samples | None) -> Clock | None:
-    """Measure a column of stamps. `slots` numbers the rows as a counter does, if there is one."""
+    `expected` is the rate that the file or the user states.
+    """
     known = np.isfinite(values)
     if known.sum() < 4:
         return None
@@ -157,7 +174,7 @@ def find_clock(column: int, values: Samples, hint: str, kind: str, slots: Sample
     step = _rough_step(stamps[known], rows[known])
     if not step > 0:
         return None
-    unit = 1.0 if kind != "number" else _stated_unit(hint) or _guess_unit(stamps[known], step)
+    unit = 1.0 if kind != "number" else stated_unit(hint) or _guess_unit(stamps[known], step, expected)
     times = mend((stamps - stamps[known][0]) * unit, step * unit)
     waits = np.diff(times)
     usual, grain = float(np.median(waits)), _grain(waits)
@@ -177,13 +194,19 @@ def find_clock(column: int, values: Samples, hint: str, kind: str, slots: Sample
 
 def _is_steady(waits: Samples, usual: float, grain: float) -> bool:
     """Nearly every wait is one period or, where many rows were lost, a whole number of periods."""
-    if usual <= 0:
+    if usual <= 0 or _catches_up(waits, usual, max(0.5 * usual, 1.001 * grain)):
         return False
     if (np.abs(waits - usual) <= 0.3 * usual + 1.01 * grain).mean() > 0.9:
         return True
     periods = waits / usual
     whole = (periods > 0.5) & (np.abs(periods - np.rint(periods)) < 0.05)
     return bool(usual > 3.5 * grain and whole.mean() > 0.95)
+
+
+def _catches_up(waits: Samples, period: float, tolerance: float) -> bool:
+    """Whether stamps often come early or step back. A long wait is then no proof of a loss."""
+    early = np.count_nonzero((waits < period - tolerance) & (waits > -1))
+    return bool(early >= max(2, 0.2 * np.count_nonzero(waits > period + tolerance)))
 
 
 def _refine(rough: Clock, times: Samples, slots: Samples, grain: float) -> Clock | None:
@@ -232,8 +255,11 @@ def _grain(waits: Samples) -> float:
     return 0.0
 
 
-def _guess_unit(stamps: Samples, step: float) -> float:
+def _guess_unit(stamps: Samples, step: float, expected: float | None) -> float:
     """Units lie a thousandfold apart, and ECG rates less than that, so at most one of them fits."""
+    for unit in UNIT_NAMES if expected else ():
+        if expected and abs(step * unit * expected - 1) < 0.05:
+            return unit
     middle = float(np.median(stamps))
     if 20_000 < middle < 80_000 and step < 1e-6:
         return DAY_S  # a spreadsheet's date

@@ -1,0 +1,216 @@
+"""Named arrays, as MATLAB, NumPy and JSON hold them: which is the ECG, and which rate and times are its own."""
+
+import contextlib
+import functools
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from beatwire.devices.files.columns.clock import names_time
+from beatwire.devices.files.columns.reader import as_numbers, read_columns
+from beatwire.devices.files.columns.roles import Column, assign_roles, best_clock, names_rate
+from beatwire.devices.files.leads import choose_lead, find_volts, names_something_else, rises, words
+from beatwire.devices.files.libraries import reading
+from beatwire.devices.files.recording import PIECE, Recording
+from beatwire.errors import BeatwireError
+from beatwire.stream.source import Samples
+
+Key = tuple[str, ...]  # the names that lead to a variable, from the outermost structure in
+
+MIN_LENGTH = 50
+MAX_CHANNELS = 1000
+MAX_DEPTH = 16
+_LABELS = re.compile(
+    r"((channel|lead|sig|signal|col|column)_?)?(labels?|names?)|channels?|leads?|columns", re.I
+)
+_START = re.compile(r"start|time|date$|record|^ts?$", re.I)
+
+
+class Channel(NamedTuple):
+    key: Key
+    array: Any  # anything that slices as NumPy's arrays do, so that it may stay on disk
+    index: tuple[int | None, ...]  # None along the axis of time
+
+    @property
+    def name(self) -> str:
+        return ".".join(self.key) or "column 1"
+
+    @property
+    def length(self) -> int:
+        return self.array.shape[self.index.index(None)]
+
+    def read(self, start: int) -> Samples:
+        values = self.array[tuple(slice(start, start + PIECE) if at is None else at for at in self.index)]
+        samples = as_numbers(values)
+        if values.dtype == np.int16:
+            samples[values == -32768] = np.nan  # as in PhysioNet's exports
+        return samples
+
+
+def open_npy(name: str, path: Path, lead: str | None, fs: float | None) -> Recording:
+    return open_arrays(name, flatten(_load_npy(name, path)), lead, fs)
+
+
+def open_npz(name: str, paths: list[Path], lead: str | None, fs: float | None) -> Recording:
+    return open_arrays(name, flatten({path.stem: _load_npy(name, path) for path in paths}), lead, fs)
+
+
+def _load_npy(name: str, path: Path) -> Any:
+    with path.open("rb") as file:
+        if re.search(rb"'\|O\d*'", file.read(4096).partition(b"\n")[0]):
+            raise BeatwireError(
+                f"{name} holds Python objects, which are unsafe to load; save an array of numbers"
+            )
+    with reading(name, "a NumPy array"):
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+    return {field: array[field] for field in array.dtype.names} if array.dtype.names else array
+
+
+def flatten(value: Any, key: Key = ()) -> dict[Key, Any]:
+    """Every variable by its key. A list of structures that name themselves goes by those names."""
+    if isinstance(value, list) and value and all(isinstance(entry, dict) for entry in value):
+        labels = [
+            next(
+                (text for field, text in entry.items() if isinstance(text, str) and _LABELS.fullmatch(field)),
+                None,
+            )
+            for entry in value[: MAX_CHANNELS + 1]
+        ]
+        if len(value) == 1 or (None not in labels and len(set(labels)) == len(value)):
+            value = value[0] if labels == [None] else dict(zip(labels, value, strict=True))
+    if not isinstance(value, dict):
+        return {key: value}
+    variables: dict[Key, Any] = {}
+    for field, entry in value.items() if len(key) < MAX_DEPTH else ():
+        variables |= flatten(entry, (*key, field))
+    return variables
+
+
+def open_arrays(name: str, variables: Mapping[Key, Any], lead: str | None, fs: float | None) -> Recording:
+    channels = [channel for key in variables for channel in _split_channels(key, variables)][:MAX_CHANNELS]
+    if not channels:
+        raise BeatwireError(f"{name} holds no array of samples, or none of {MIN_LENGTH} or more")
+    rates, keys = stated_rates(variables), [channel.key for channel in channels]
+    climbing = [channel for channel in channels if rises(channel.read(0))]
+
+    def describe(channel: Channel) -> tuple[list[Channel], list[Column], float | None]:
+        """The channel after the arrays that may keep its time, and its stated rate."""
+        stated = nearest_rate(channel.key, rates, keys)
+        timers = {
+            other.key: other
+            for other in climbing
+            if other.length == channel.length
+            and other is not channel
+            and (names_time(other.name) or other.array is channel.array or not (stated or fs))
+        }
+        used = [*(timers[key] for key in _nearest(channel.key, timers, keys)), channel]
+        fields = {".".join(key): value for key, value in variables.items() if key[:-1] == channel.key[:-1]}
+        return used, [Column(one.name, one.read(0), unit=find_unit(one.name, fields)) for one in used], stated
+
+    @functools.lru_cache(maxsize=8)
+    def preview(place: int) -> tuple[Samples, float]:
+        _, columns, stated = describe(channels[place])
+        clock = None if fs or stated else best_clock(columns, range(len(columns) - 1), None, None)
+        return columns[-1].opening, fs or stated or (clock.fs if clock else 250.0)
+
+    chosen = channels[choose_lead(name, [channel.name for channel in channels], lead, preview)]
+    used, columns, stated = describe(chosen)
+    roles = assign_roles(name, columns, len(columns) - 1, stated, fs)
+    blocks = (
+        np.column_stack([used[place].read(start) for place in roles.columns])
+        for start in range(0, chosen.length, PIECE)
+    )
+    return read_columns(
+        name, roles, blocks, find_start({".".join(key): value for key, value in variables.items()})
+    )
+
+
+def _split_channels(key: Key, variables: Mapping[Key, Any]) -> Iterator[Channel]:
+    array = variables[key]
+    if (
+        not hasattr(array, "dtype")
+        or array.dtype.kind not in "iuf"
+        or max(array.shape, default=0) < MIN_LENGTH
+    ):
+        return
+    along = array.shape.index(max(array.shape))
+    across = [axis for axis, size in enumerate(array.shape) if axis != along and size != 1]
+    index = [None if axis == along else 0 for axis in range(array.ndim)]
+    if not across:
+        yield Channel(key, array, tuple(index))
+    elif len(across) == 1 and (count := array.shape[across[0]]) < MIN_LENGTH:
+        labels = _find_labels(key, variables, count)
+        for number in range(count):
+            index[across[0]] = number
+            label = labels[number] if labels else f"{key[-1] if key else 'column'} {number + 1}"
+            yield Channel((*key[:-1], label), array, tuple(index))
+
+
+def _find_labels(key: Key, variables: Mapping[Key, Any], count: int) -> list[str]:
+    for other, value in variables.items():
+        beside = other and other[:-1] == key[:-1] and _LABELS.fullmatch(other[-1])
+        if beside and isinstance(value, list | np.ndarray) and np.iterable(value) and len(value) == count:
+            if all(isinstance(label, str) for label in value):
+                return [label.strip() for label in value]
+    return []
+
+
+def stated_rates(variables: Mapping[Key, Any]) -> dict[Key, float]:
+    rates = {}
+    for key, value in variables.items():
+        if key and names_rate(key[-1]) and not isinstance(value, list | bool) and np.size(value) == 1:
+            with contextlib.suppress(TypeError, ValueError):
+                text = value.lower().removesuffix("hz") if isinstance(value, str) else value
+                rates[key] = float(np.asarray(text).item())
+    return rates
+
+
+def nearest_rate(key: Key, rates: Mapping[Key, float], signals: Collection[Key]) -> float | None:
+    """None if no rate is this signal's, or if several might be."""
+    found = {rates[other] for other in _nearest(key, rates, signals)}
+    return found.pop() if len(found) == 1 else None
+
+
+def _nearest(key: Key, candidates: Iterable[Key], signals: Collection[Key]) -> list[Key]:
+    """Those that belong most closely to the signal `key`: `ecg.fs` and `fs_ecg` before `fs`, never `ppg.fs`."""
+    own = set(words(" ".join(key)))
+    candidates = list(candidates)
+    others = [signal for signal in signals if signal not in candidates]
+    foreign = {word for signal in others for word in words(" ".join(signal))} - own
+    closeness = {}
+    for other in candidates:
+        shared = next((at for at, pair in enumerate(zip(key, other, strict=False)) if pair[0] != pair[1]), 0)
+        parts = words(" ".join(other[shared:]))
+        telling = [
+            word for word in parts if not (word.isdecimal() or word in ("column", "data") or names_time(word))
+        ]
+        if other[-1][-1:].isdecimal() and other[-1].rpartition(" ")[0] == key[-1].rpartition(" ")[0] != "":
+            telling = []  # a column of the same matrix
+        if not any(word in foreign or (word not in own and _names_sensor(word)) for word in telling):
+            closeness[other] = shared, len(own.intersection(parts))
+    return [other for other, close in closeness.items() if close == max(closeness.values())]
+
+
+def _names_sensor(word: str) -> bool:
+    return word not in ("rate", "index", "counter") and names_something_else(word)
+
+
+def find_unit(name: str, fields: Mapping[str, Any]) -> str:
+    """From the signal's name, or from a field `unit` beside it."""
+    scope = name.rpartition(".")[0]
+    texts = (fields.get(f"{scope}.{field}".lstrip(".")) for field in ("unit", "units"))
+    return find_volts(name) or next((find_volts(f"({text})") for text in texts if isinstance(text, str)), "")
+
+
+def find_start(fields: Mapping[str, Any]) -> datetime | None:
+    """A field that gives the recording's date and time in ISO 8601."""
+    for path, value in fields.items():
+        named = _START.search(path) and not re.search(r"birth|end|stop|export|checkup", path, re.I)
+        if named and isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:", value):
+            with contextlib.suppress(ValueError):
+                return datetime.fromisoformat(value)
+    return None

@@ -1,0 +1,99 @@
+"""A file that is one JSON value."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from beatwire.devices.files.arrays import Key, flatten, nearest_rate, open_arrays, stated_rates
+from beatwire.devices.files.columns.reader import as_numbers
+from beatwire.devices.files.decoding import decode_all
+from beatwire.devices.files.leads import ecg_rank
+from beatwire.devices.files.limits import MB, check_size
+from beatwire.devices.files.recording import Recording
+from beatwire.devices.files.text.cells import learn_spelling
+from beatwire.devices.files.text.messages import STUDIED, from_document, open_messages
+from beatwire.errors import BeatwireError
+
+MAX_BYTES = 200 * MB
+MAX_VALUES = 24_000_000
+# What each costs in memory, against one number.
+_WEIGHTS = {b",": 1, b'"': 1, b"[": 2, b"{": 6}
+_ADVICE = "save it as CSV or JSON Lines, which have no such limit"
+
+
+def open_json(name: str, path: Path, lead: str | None, fs: float | None) -> Recording:
+    variables = flatten(_load(name, path))
+    rows = {key: value for key, value in variables.items() if _holds_objects(value)}
+    variables = {key: _as_array(value) for key, value in variables.items() if key not in rows}
+
+    def merit(key: Key) -> tuple[bool, int]:
+        size = len(rows[key]) * str(rows[key][0]).count(",") + len(rows[key]) if key in rows else 0
+        size = size or np.size(variables[key])
+        return size >= 50 and ecg_rank(" ".join(key)) > 0, size
+
+    arrays = [key for key, value in variables.items() if isinstance(value, np.ndarray)]
+    best = max([*rows, *arrays], key=merit, default=None)
+    if best not in rows:
+        return open_arrays(name, variables, lead, fs)
+    objects = rows[best]
+    blocks = (
+        list(map(from_document, objects[at : at + 8 * STUDIED])) for at in range(0, len(objects), 8 * STUDIED)
+    )
+    return open_messages(
+        name, blocks, lead, fs, stated=nearest_rate(best, stated_rates(variables), [*rows, *arrays])
+    )
+
+
+def _load(name: str, path: Path) -> Any:
+    check_size(name, path.stat().st_size, MAX_BYTES, _ADVICE)
+    content = path.read_bytes()
+    if sum(weight * content.count(mark) for mark, weight in _WEIGHTS.items()) > MAX_VALUES:
+        raise BeatwireError(f"{name} holds too many values to load as JSON; {_ADVICE}")
+    text = decode_all(content).strip("\ufeff\0\x1a")
+    del content
+    try:
+        return json.loads(text, object_hook=_unwrap, parse_int=_read_integer)
+    except json.JSONDecodeError as error:
+        raise BeatwireError(
+            f"{name} is broken JSON at line {error.lineno}, column {error.colno} ({error.msg}); save it again"
+        ) from None
+    except RecursionError:
+        raise BeatwireError(f"{name} is JSON nested too deeply; save the ECG as a list of numbers") from None
+
+
+def _read_integer(text: str) -> float:
+    return int(text) if len(text) < 20 else float(text)
+
+
+def _unwrap(fields: dict[str, Any]) -> Any:
+    """pandas writes a column as an object whose keys number the rows."""
+    return list(fields.values()) if len(fields) > 50 and all(map(str.isdecimal, fields)) else fields
+
+
+def _holds_objects(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], dict)
+
+
+def _as_array(value: Any) -> Any:
+    """Lists of numbers or of times become arrays. Anything else stays as it is."""
+    if isinstance(value, str) and re.match(r"(-?[\d.]+[,; ] ?){50}", value):
+        value = re.split(r"[,;] ?| ", value.strip())
+    if not isinstance(value, list) or not value:
+        return value
+    try:
+        return as_numbers(value)
+    except (TypeError, ValueError):
+        pass
+    if all(isinstance(row, list) and len(row) == len(value[0]) for row in value):
+        if len(value) > len(value[0]) > 0:  # rows that begin with a time in words
+            columns = [_as_array(list(column)) for column in zip(*value, strict=True)]
+            if all(isinstance(column, np.ndarray) and column.ndim == 1 for column in columns):
+                return np.column_stack(columns)
+        return value
+    spelling = learn_spelling([str(cell)[:80] for cell in value[:50]])
+    if spelling.kind not in ("number", "date"):
+        return value
+    return as_numbers([spelling.read_or_nan(str(cell)) for cell in value])
