@@ -90,7 +90,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     for number, line in enumerate(text.split("\n"), 1):
         if not line.lstrip().startswith("#") and _DEEP_KEY.search(line):
             raise BeatwireError(
-                f"line {number} has a key of over {MAX_KEY_PARTS} dotted parts; write it like bradycardia.rate"
+                f"line {number} has a key of over {MAX_KEY_PARTS} parts; write it like bradycardia.rate"
             )
     try:
         return tomllib.loads(text)

@@ -121,7 +121,7 @@ def test_a_flat_file_gives_no_beats_and_says_why():
     assert result.returncode == 0
     assert parse_events(result.stdout, "beat") == []
     assert parse_events(result.stdout, "alert")
-    assert "flat throughout" in result.stderr
+    assert "column 1 of stdin is flat" in result.stderr
 
 
 @pytest.mark.parametrize(

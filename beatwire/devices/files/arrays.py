@@ -1,4 +1,4 @@
-"""Named arrays, as MATLAB, NumPy and JSON hold them: which is the ECG, and which rate and times are its own."""
+"""Named arrays, from MATLAB, NumPy or JSON: which is the ECG, and which rate and times are its own."""
 
 import contextlib
 import functools
@@ -153,9 +153,9 @@ def _split_channels(key: Key, variables: Mapping[Key, Any]) -> Iterator[Channel]
 def _find_labels(key: Key, variables: Mapping[Key, Any], count: int) -> list[str]:
     for other, value in variables.items():
         beside = other and other[:-1] == key[:-1] and _LABELS.fullmatch(other[-1])
-        if beside and isinstance(value, list | np.ndarray) and np.iterable(value) and len(value) == count:
-            if all(isinstance(label, str) for label in value):
-                return [label.strip() for label in value]
+        listed = isinstance(value, list | np.ndarray) and np.iterable(value) and len(value) == count
+        if beside and listed and all(isinstance(label, str) for label in value):
+            return [label.strip() for label in value]
     return []
 
 
@@ -176,7 +176,7 @@ def nearest_rate(key: Key, rates: Mapping[Key, float], signals: Collection[Key])
 
 
 def _nearest(key: Key, candidates: Iterable[Key], signals: Collection[Key]) -> list[Key]:
-    """Those that belong most closely to the signal `key`: `ecg.fs` and `fs_ecg` before `fs`, never `ppg.fs`."""
+    """Those that belong most closely to `key`: `ecg.fs` and `fs_ecg` before `fs`, never `ppg.fs`."""
     own = set(words(" ".join(key)))
     candidates = list(candidates)
     others = [signal for signal in signals if signal not in candidates]

@@ -29,7 +29,7 @@ _REFUSED = {
     rb"ISHNE1\.0": f"an ISHNE Holter file; {_EXPORT}",
     rb"\xd0\xcf\x11\xe0": "an old or locked Office file, such as .xls; save it as .xlsx or CSV",
     rb"SQLite format 3\0": "an SQLite database; export the ECG's table as CSV",
-    rb"\x80\x02[\]}c(]|\x80[\x04\x05]\x95": "a Python pickle, which is unsafe to open; save it as .npy or CSV",
+    rb"\x80\x02[\]}c(]|\x80[\x04\x05]\x95": "a Python pickle, which is unsafe to open; save it as .npy",
     rb".{257}ustar[\0 ]": "a tar archive; unpack it first",
     rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "a 7z, RAR or Zstandard archive; unpack it first",
 }

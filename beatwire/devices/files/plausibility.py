@@ -73,7 +73,7 @@ def _judge(recording: Recording, name: str, stretches: list[Samples], where: str
     stretches = [samples[np.isfinite(samples)] for samples in stretches]
     if len(np.unique(known := _join(stretches))) < 2:
         state = "flat" if len(known) else "missing"
-        log.warning("%s of %s is %s %s, so it shows no beats; try another --lead", lead, name, state, where)
+        log.warning("%s of %s is %s %s; if no beats come, try another --lead", lead, name, state, where)
         return
     stretches = [samples for samples in stretches if len(samples) >= SHORTEST_S * fs]
     scores = [

@@ -15,8 +15,8 @@ from beatwire.stream.source import Samples
 Row = TypeVar("Row")
 
 _IDENTITY = re.compile(
-    r"(.* )?(dev|device|patient|subject|participant|wearer|user|client|topic|mac|recording)( ?(id|name|address))?"
-    r"|(sensor|node|board) ?id"
+    r"(.* )?(dev|device|patient|subject|participant|wearer|user|client|topic|mac|recording)"
+    r"( ?(id|name|address))?|(sensor|node|board) ?id"
 )
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from beatwire.devices.files.recording import RATE_TOLERANCE
 from beatwire.devices.files.columns.clock import DAY_S, Clock, Counter, mend, to_seconds
+from beatwire.devices.files.recording import RATE_TOLERANCE
 from beatwire.stream.source import Samples
 
 log = logging.getLogger(__name__)
