@@ -10,6 +10,7 @@ import numpy as np
 from beatwire.outputs.web.server import LivePage
 from beatwire.runtime.router import Router
 from beatwire.stream.events import Alert, Beat, Vitals
+from beatwire.stream.rhythm.settings import AlertSettings
 from beatwire.stream.source import Chunk
 
 FS = 250
@@ -21,8 +22,9 @@ def pulse(width_s):
 
 
 class ScriptedMonitor:
-    def __init__(self, fs):
+    def __init__(self, fs, device=None):
         self.due = []
+        self.settings = AlertSettings()
 
     def push(self, *arguments, **options):
         events, self.due = self.due, []
@@ -57,9 +59,14 @@ class Script:
                 device, pulse(0.015 if label == "N" else 0.05), [beat, Vitals(now + 1, heart_rate, 0.9)]
             )
 
-    def alert(self, device, kind, severity, state="start", lead_s=2.0):
+    def alert(self, device, kind, severity, state="start", lead_s=2.0, reason="recovered"):
+        """A condition begins `lead_s` before its `start`, and is over a second before its `end`."""
         now = self.now(device)
-        self.send(device, events=[Alert(kind, state, severity, now, max(now - lead_s, 0.0))])
+        alert = Alert(kind, state, severity, now, max(now - lead_s, 0.0))
+        if state == "end":
+            onset = self.router.streams[device].alerts.get(kind, alert).onset
+            alert = alert._replace(onset=onset, reason=reason, offset=max(now - 1, onset))
+        self.send(device, events=[alert])
 
 
 class Station:

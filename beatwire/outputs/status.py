@@ -1,14 +1,21 @@
 """What the terminal and the live page both keep of a stream."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
 from beatwire.outputs.base import Stream
-from beatwire.outputs.wording import alert_urgency
-from beatwire.stream.events import Alert, Beat, Event, Vitals
+from beatwire.outputs.wording import alert_gravity
+from beatwire.stream.events import TECHNICAL_KINDS, Alert, Beat, Event, Vitals
 
-LAST_MOMENT_S = 0.2
+
+class Limits(NamedTuple):
+    """The heart rates that raise an alert; None where that alert is muted."""
+
+    low: float | None
+    high: float | None
+    profile: str
 
 
 class StreamStatus:
@@ -18,20 +25,32 @@ class StreamStatus:
         self.stream = stream
         self.vitals: Vitals | None = None
         self.counts: Counter[str] = Counter()
-        self._ends: dict[str, float] = {}  # when each kind of alert last ended
+        self.unseen: set[str] = set()  # kinds that were active when the signal was lost, until it is back
+        self._stopped: set[str] = set()
 
     def note(self, event: Event) -> None:
         if isinstance(event, Beat):
             self.counts[event.label] += 1
         elif isinstance(event, Vitals):
             self.vitals = event
-        elif isinstance(event, Alert) and event.state == "end":
-            self._ends[event.kind] = event.time
+        elif isinstance(event, Alert) and event.reason == "stopped":
+            self._stopped.add(event.kind)
+        elif isinstance(event, Alert) and event.kind not in TECHNICAL_KINDS and event.reason == "unseen":
+            self.unseen.add(event.kind)
+        elif isinstance(event, Alert) and event.kind in TECHNICAL_KINDS and event.reason == "recovered":
+            self.unseen.clear()
 
-    def unfinished(self) -> list[str]:
+    @property
+    def unfinished(self) -> set[str]:
         """At the end of the stream: the alerts that it cut short, which must not pass for recoveries."""
-        cut = [kind for kind, time in self._ends.items() if time >= self.seconds - LAST_MOMENT_S]
-        return list(dict.fromkeys([*self.stream.alerts, *cut]))
+        return {*self.stream.alerts, *self._stopped}
+
+    @property
+    def limits(self) -> Limits:
+        settings = self.stream.monitor.settings
+        low = None if "bradycardia" in settings.muted else settings.bradycardia_rate
+        high = None if "tachycardia" in settings.muted else settings.tachycardia_rate
+        return Limits(low, high, settings.profile)
 
     @property
     def seconds(self) -> float:
@@ -52,8 +71,8 @@ class StreamStatus:
     @property
     def alerts(self) -> list[Alert]:
         """Those now active, the most urgent first."""
-        return sorted(self.stream.alerts.values(), key=alert_urgency, reverse=True)
+        return sorted(self.stream.alerts.values(), key=alert_gravity, reverse=True)
 
     @property
-    def urgency(self) -> int:
-        return max(map(alert_urgency, self.stream.alerts.values()), default=0)
+    def gravity(self) -> tuple[int, int]:
+        return max(map(alert_gravity, self.stream.alerts.values()), default=(0, 0))

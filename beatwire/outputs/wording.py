@@ -1,9 +1,25 @@
 """The words that every output uses for an alert, and the order of alerts."""
 
+import re
+
 from beatwire.stream.events import SEVERITIES, TECHNICAL_KINDS, Alert
 
 DISCLAIMER = "Not a medical device"
 SEVERITY_MARKS = {"info": "!", "warning": "!!", "critical": "!!!"}
+# Among alerts of one severity. Kinds that are not listed come after these.
+_GRAVEST_FIRST = (
+    "ventricular_fibrillation",
+    "asystole",
+    "ventricular_tachycardia",
+    "bradycardia",
+    "pause",
+    "supraventricular_tachycardia",
+    "atrial_fibrillation",
+    "tachycardia",
+    "lead_off",
+    "no_data",
+)
+_GRAVITY = {kind: len(_GRAVEST_FIRST) - place for place, kind in enumerate(_GRAVEST_FIRST)}
 _ENDINGS = {
     "recovered": "ended",
     "replaced": "gave way to another rhythm",
@@ -35,6 +51,22 @@ def alert_urgency(alert: Alert) -> int:
     return 2 * SEVERITIES.index(alert.severity) + (1 if alert.kind in TECHNICAL_KINDS else 2)
 
 
+def alert_gravity(alert: Alert) -> tuple[int, int]:
+    """Finer than urgency: fibrillation comes before a fast rate, though both are critical."""
+    return alert_urgency(alert), _GRAVITY.get(alert.kind, 0)
+
+
+def alert_tone(alert: Alert) -> str:
+    """What chooses its colour. Trouble with the equipment must not look like trouble with the heart."""
+    return "technical" if alert.kind in TECHNICAL_KINDS else alert.severity
+
+
+def natural_order(name: str) -> tuple[list[str | tuple[int, str]], str]:
+    """A key that sorts bed-2 before bed-10."""
+    parts = re.split(r"0*([0-9]+)", name.casefold())
+    return [(len(part), part) if place % 2 else part for place, part in enumerate(parts)], name
+
+
 def ending_words(alert: Alert) -> str:
     """How an episode ended, to follow its title. Only a recovery may read as one."""
     words = _TECHNICAL_ENDINGS if alert.kind in TECHNICAL_KINDS else _ENDINGS
@@ -54,3 +86,13 @@ def alert_duration(alert: Alert) -> float:
 def is_unresolved(alert: Alert) -> bool:
     """Of an `end`: nobody saw the condition stop, so it may go on."""
     return alert.reason in ("unseen", "stopped")
+
+
+def length_words(alert: Alert) -> str:
+    """Of an `end`: how long the condition lasted."""
+    seconds = alert_duration(alert)
+    if seconds < 120:
+        length = f"{seconds:.1f} s" if seconds < 9.95 else f"{seconds:.0f} s"
+    else:
+        length = f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+    return f"{length} or more" if is_unresolved(alert) else length

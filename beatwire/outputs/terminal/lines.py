@@ -5,9 +5,9 @@ import time
 from beatwire.outputs.base import Stream
 from beatwire.outputs.status import StreamStatus
 from beatwire.outputs.terminal.summary import Summarised
-from beatwire.outputs.terminal.text import clock, describe_alert, write_lines
+from beatwire.outputs.terminal.text import clock, describe_event, write_lines
 from beatwire.printable import printable
-from beatwire.stream.events import Alert, Beat, Event, Vitals
+from beatwire.stream.events import Alert, Beat, Event, Mark, Vitals
 
 PERIOD_S = 10
 MOST_DEVICES = 8  # with more, one line counts them all
@@ -24,20 +24,22 @@ class PlainLines(Summarised):
     def begin(self, stream: Stream) -> None:
         super().begin(stream)
         self._labels[stream.device] = []
-        self._due[stream.device] = PERIOD_S
+        status = self.statuses[stream.device]
+        self._due[stream.device] = (status.seconds // PERIOD_S + 1) * PERIOD_S
+        for alert in status.alerts:  # open since an earlier run
+            self._add_line(stream.device, status.seconds, describe_event(alert))
+        self._write()
 
     def events(self, stream: Stream, events: list[Event]) -> None:
         super().events(stream, events)
-        if self._lines:
-            lines, self._lines = self._lines, []
-            write_lines(lines)
+        self._write()
 
     def show(self, status: StreamStatus, event: Event) -> None:
         device = status.stream.device
         if isinstance(event, Beat):
             self._labels[device].append(event.label)
-        elif isinstance(event, Alert):
-            self._add_line(device, event.time, describe_alert(event))
+        elif isinstance(event, Alert | Mark):
+            self._add_line(device, event.time, describe_event(event))
         elif isinstance(event, Vitals) and event.time >= self._due[device]:
             self._due[device] = (event.time // PERIOD_S + 1) * PERIOD_S
             self._add_state(device, event)
@@ -46,6 +48,11 @@ class PlainLines(Summarised):
     def end(self, stream: Stream) -> None:
         super().end(stream)
         del self._labels[stream.device], self._due[stream.device]
+
+    def _write(self) -> None:
+        if self._lines:
+            lines, self._lines = self._lines, []
+            write_lines(lines)
 
     def _add_state(self, device: str, vitals: Vitals) -> None:
         if len(self.statuses) <= MOST_DEVICES:

@@ -13,7 +13,7 @@ from beatwire.outputs.base import Stream
 from beatwire.outputs.status import StreamStatus
 from beatwire.outputs.terminal.screens import Bedside, draw_table, frame
 from beatwire.outputs.terminal.summary import Summarised
-from beatwire.stream.events import Alert, Beat, Event
+from beatwire.stream.events import Alert, Beat, Event, Mark
 from beatwire.stream.source import Chunk, Gap
 
 BEDSIDE_PERIOD_S = 1 / 12
@@ -49,8 +49,8 @@ class LiveView(Summarised):
             return
         if isinstance(event, Beat):
             self._bedside.beats.append(event)
-        elif isinstance(event, Alert):
-            self._bedside.past_alerts.appendleft(event)
+        elif isinstance(event, Alert | Mark):
+            self._bedside.past_events.appendleft(event)
 
     def end(self, stream: Stream) -> None:
         if self._bedside and self._bedside.beats:

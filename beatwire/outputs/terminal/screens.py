@@ -13,16 +13,18 @@ from rich.text import Text
 from beatwire.outputs.sample_buffer import SampleBuffer
 from beatwire.outputs.status import StreamStatus
 from beatwire.outputs.terminal.braille import draw_trace
-from beatwire.outputs.terminal.text import clock, describe_alert
-from beatwire.outputs.wording import DISCLAIMER, SEVERITY_MARKS, alert_title
+from beatwire.outputs.terminal.text import clock, describe_event
+from beatwire.outputs.wording import DISCLAIMER, SEVERITY_MARKS, alert_title, alert_tone, natural_order
 from beatwire.printable import printable
-from beatwire.stream.events import LABELS, Alert, Beat
+from beatwire.stream.events import LABELS, Alert, Beat, Mark
 
 LABEL_STYLES = {"N": "green", "S": "bold cyan", "V": "bold magenta", "F": "bold yellow", "Q": "dim"}
-SEVERITY_STYLES = {"info": "black on cyan", "warning": "black on yellow", "critical": "bold white on red"}
+TONE_COLOURS = {"info": "yellow", "technical": "cyan", "warning": "yellow", "critical": "red"}
+LEADING_STYLES = {"technical": "black on cyan", "warning": "black on yellow", "critical": "bold white on red"}
+LOW_BATTERY = 15  # percent
 CELLS_A_SECOND = 16
 MOST_SECONDS = 15
-PAST_ALERTS = 3
+PAST_EVENTS = 3
 NOTICE_LINES = 4  # left free above the view, for the page's link and other notices
 
 
@@ -44,33 +46,43 @@ class Bedside:
         self.status = status
         self.buffer = SampleBuffer(int((MOST_SECONDS + 1) * status.stream.fs))
         self.beats: deque[Beat] = deque(maxlen=6 * MOST_SECONDS)
-        self.past_alerts: deque[Alert] = deque(maxlen=PAST_ALERTS)
+        self.past_events: deque[Alert | Mark] = deque(maxlen=PAST_EVENTS)
 
     def draw(self, width: int, height: int) -> Panel:
         stream = self.status.stream
-        past = [Text(f"{clock(alert.time)}  {describe_alert(alert)}", "dim") for alert in self.past_alerts]
-        past += [Text()] * (PAST_ALERTS - len(past))
+        past = [Text(f"{clock(event.time)}  {describe_event(event)}", "dim") for event in self.past_events]
+        past += [Text()] * (PAST_EVENTS - len(past))
         trace = self._trace(
             min(max(width - 4, 1), MOST_SECONDS * CELLS_A_SECOND), min(max(height - 10 - NOTICE_LINES, 2), 12)
         )
         lines = [self._readings(), _active_alerts(self.status), *trace, self._counts(), *past]
         for line in lines:
             line.no_wrap, line.overflow = True, "ellipsis"
-        return frame(
-            Group(*lines), f"{printable(stream.device)} · {stream.fs:g} Hz · {clock(self.status.seconds)}"
-        )
+        facts = [printable(stream.device), f"{stream.fs:g} Hz", clock(self.status.seconds)]
+        if stream.battery is not None:
+            facts.append(f"battery {stream.battery}%")
+        return frame(Group(*lines), " · ".join(facts))
 
     def _readings(self) -> Text:
         vitals = self.status.current
-        line = Text.assemble((f"♥ {_heart_rate(self.status)} bpm", "bold green"), "    quality ")
-        line += _quality(self.status)
-        if vitals and vitals.rmssd is not None:
-            line.append(f"    RMSSD {vitals.rmssd:.0f} ms")
-        return line
+        low, high, profile = self.status.limits
+        limits = "-".join("off" if limit is None else f"{limit:g}" for limit in (low, high))
+        line = Text.assemble(
+            (f"♥ {_heart_rate(self.status)} bpm", f"bold {_rate_colour(self.status)}"),
+            (f" {limits} {profile}", "dim"),
+            "   quality ",
+            _quality(self.status),
+        )
+        for name in ("PR", "QRS", "QTc"):
+            value = vitals and getattr(vitals, name.lower())
+            line.append(f"   {name} {'--' if value is None else f'{value:.0f}'}")
+        return line.append(" ms")
 
     def _counts(self) -> Text:
         counts = self.status.counts
         parts = [Text(f"{label} {counts[label]:,}", LABEL_STYLES[label]) for label in LABELS]
+        if (vitals := self.status.current) and vitals.rmssd is not None:
+            parts.append(Text(f"RMSSD {vitals.rmssd:.0f} ms"))
         return Text("   ").join([Text(f"Beats {counts.total():,}"), *parts])
 
     def _trace(self, columns: int, rows: int) -> list[Text]:
@@ -105,11 +117,13 @@ def draw_table(statuses: Collection[StreamStatus], title: str, height: int) -> P
     shown = heapq.nsmallest(
         max(height - 4 - NOTICE_LINES, 1),
         statuses,
-        key=lambda status: (-status.urgency, status.stream.device),
+        key=lambda status: ([-part for part in status.gravity], natural_order(status.stream.device)),
     )
+    numbers = ["bpm", "Quality", "Beats", "S", "V"]
+    batteries = any(status.stream.battery is not None for status in shown)
     table = Table(
         Column("Device", no_wrap=True, max_width=24),
-        *(Column(name, justify="right", no_wrap=True) for name in ("bpm", "Quality", "Beats", "S", "V")),
+        *(Column(name, justify="right", no_wrap=True) for name in numbers + ["Battery"] * batteries),
         Column("Alerts", no_wrap=True, ratio=1),
         box=None,
         pad_edge=False,
@@ -118,7 +132,10 @@ def draw_table(statuses: Collection[StreamStatus], title: str, height: int) -> P
     for status in shown:
         counts = (f"{count:,}" for count in (status.counts.total(), status.counts["S"], status.counts["V"]))
         name = Text(printable(status.stream.device))
-        table.add_row(name, _heart_rate(status), _quality(status), *counts, _active_alerts(status))
+        rate = Text(_heart_rate(status), _rate_colour(status))
+        table.add_row(
+            name, rate, _quality(status), *counts, *[_battery(status)] * batteries, _active_alerts(status)
+        )
     hidden = len(statuses) - len(shown)
     return frame(Group(table, Text(f"and {hidden:,} more", "dim")) if hidden else table, title)
 
@@ -132,12 +149,24 @@ def _quality(status: StreamStatus) -> Text:
     vitals = status.current
     if vitals is None:
         return Text("--")
-    return Text(f"{vitals.quality:.0%}", "" if vitals.quality >= 0.5 else "bold yellow")
+    return Text(f"{vitals.quality:.0%}", "" if vitals.quality >= 0.5 else "bold cyan")
+
+
+def _battery(status: StreamStatus) -> Text:
+    percent = status.stream.battery
+    return Text() if percent is None else Text(f"{percent}%", "bold cyan" if percent <= LOW_BATTERY else "")
+
+
+def _rate_colour(status: StreamStatus) -> str:
+    tones = (alert_tone(alert) for alert in status.alerts)
+    return next((TONE_COLOURS[tone] for tone in tones if tone in LEADING_STYLES), "green")
 
 
 def _active_alerts(status: StreamStatus) -> Text:
-    badges = [
-        Text(f" {SEVERITY_MARKS[alert.severity]} {alert_title(alert.kind)} ", SEVERITY_STYLES[alert.severity])
-        for alert in status.alerts
-    ]
+    """Only the gravest is filled with its colour."""
+    badges: list[Text] = []
+    for alert in status.alerts:
+        tone = alert_tone(alert)
+        style = TONE_COLOURS[tone] if badges else LEADING_STYLES.get(tone, TONE_COLOURS[tone])
+        badges.append(Text.assemble((f" {SEVERITY_MARKS[alert.severity]} {alert_title(alert.kind)} ", style)))
     return Text(" ").join(badges or [Text("No active alert", "dim")])

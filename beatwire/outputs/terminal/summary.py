@@ -1,83 +1,17 @@
 """Keeps the tally of every stream, and prints it at the end."""
 
-import math
 import sys
-from collections import Counter
-from dataclasses import dataclass, field
-
-import numpy as np
 
 from beatwire.outputs.base import Output, Stream
 from beatwire.outputs.status import StreamStatus
-from beatwire.outputs.terminal.text import clock, count_labels, plural, write_lines
-from beatwire.outputs.wording import DISCLAIMER, alert_title
+from beatwire.outputs.terminal.tally import Tally
+from beatwire.outputs.terminal.text import clock, plural, write_lines
+from beatwire.outputs.wording import DISCLAIMER, SEVERITY_MARKS, alert_gravity, alert_title, natural_order
 from beatwire.printable import printable
-from beatwire.stream.events import Alert, Beat, Event, Vitals
-from beatwire.stream.source import Chunk, Gap, Samples
+from beatwire.stream.events import Event
+from beatwire.stream.source import Chunk, Gap
 
-MOST_NAMED = 20  # further devices share one tally, so that memory stays flat while they come and go
-
-
-@dataclass
-class Tally:
-    seconds: float = 0.0
-    missing: float = 0.0  # seconds
-    counts: Counter[str] = field(default_factory=Counter)
-    episodes: Counter[str] = field(default_factory=Counter)
-    unfinished: set[str] = field(default_factory=set)  # alerts still active when a stream ended
-    level: float | None = None  # the first value that arrived
-    varied: bool = False
-    slowest: float = math.inf
-    fastest: float = 0.0
-    rate_sum: float = 0.0
-    rate_count: int = 0
-
-    def add_samples(self, samples: Samples, fs: float) -> None:
-        present = np.isfinite(samples)
-        found = int(np.count_nonzero(present))
-        self.missing += (len(samples) - found) / fs
-        if found and not self.varied:
-            values = samples[present]
-            if self.level is None:
-                self.level = float(values[0])
-            self.varied = bool((values != self.level).any())
-
-    def add_event(self, event: Event) -> None:
-        if isinstance(event, Beat):
-            self.counts[event.label] += 1
-        elif isinstance(event, Vitals) and event.heart_rate is not None:
-            self.slowest = min(self.slowest, event.heart_rate)
-            self.fastest = max(self.fastest, event.heart_rate)
-            self.rate_sum += event.heart_rate
-            self.rate_count += 1
-        elif isinstance(event, Alert) and event.state == "start":
-            self.episodes[event.kind] += 1
-
-    def describe(self) -> list[str]:
-        lines = [f"Beats       {self._describe_beats()}"]
-        if self.rate_count:
-            mean = self.rate_sum / self.rate_count
-            lines.append(f"Heart rate  mean {mean:.0f} bpm, from {self.slowest:.0f} to {self.fastest:.0f}")
-        elif self.counts:
-            lines.append("Heart rate  unknown: too few clear beats")
-        if self.missing:
-            lines.append(f"Missing     {self.missing:,.2f} s of signal")
-        episodes = [f"{alert_title(kind)} ({count:,})" for kind, count in self.episodes.most_common()]
-        lines.append(f"Alerts      {', '.join(episodes) or 'none'}")
-        if self.unfinished:
-            lines.append(f"At the end  still active: {', '.join(map(alert_title, sorted(self.unfinished)))}")
-        return lines
-
-    def _describe_beats(self) -> str:
-        if self.counts:
-            return f"{self.counts.total():,}:  {count_labels(self.counts)}"
-        if self.level is None:
-            return "no beat was found: the stream was empty" + " (every sample was missing)" * bool(
-                self.missing
-            )
-        if not self.varied:
-            return f"no beat was found: the signal was flat (always {self.level:g}); check the electrodes"
-        return "no beat was found; check that the signal is an ECG, and its sampling rate"
+MOST_NAMED = 20  # the less grave devices share one tally, so that memory stays flat while they come and go
 
 
 class Summarised(Output):
@@ -85,25 +19,26 @@ class Summarised(Output):
 
     def __init__(self) -> None:
         self.statuses: dict[str, StreamStatus] = {}
-        self._named: dict[str, Tally] = {}
+        self._open: dict[str, Tally] = {}
+        self._named: dict[str, Tally] = {}  # of ended streams, the gravest first
         self._rest = Tally()
-        self._rest_streams = 0
-        self._rest_without_beats = 0
 
     def begin(self, stream: Stream) -> None:
-        self.statuses[stream.device] = StreamStatus(stream)
-        if len(self._named) < MOST_NAMED:
-            self._named.setdefault(stream.device, Tally())
+        status = self.statuses[stream.device] = StreamStatus(stream)
+        # A stream that goes on from an earlier run counts from here.
+        tally = self._open[stream.device] = Tally(streams=1, seconds=-status.seconds)
+        for alert in stream.alerts.values():
+            tally.add_event(alert)
 
     def signal(self, stream: Stream, item: Chunk | Gap) -> None:
-        tally = self._named.get(stream.device, self._rest)
+        tally = self._open[stream.device]
         if isinstance(item, Chunk):
             tally.add_samples(item.samples, stream.fs)
         else:
             tally.missing += item.length / stream.fs
 
     def events(self, stream: Stream, events: list[Event]) -> None:
-        status, tally = self.statuses[stream.device], self._named.get(stream.device, self._rest)
+        status, tally = self.statuses[stream.device], self._open[stream.device]
         for event in events:
             status.note(event)
             tally.add_event(event)
@@ -113,13 +48,15 @@ class Summarised(Output):
         """One event, which `status` has already taken in."""
 
     def end(self, stream: Stream) -> None:
-        status = self.statuses.pop(stream.device)
-        tally = self._named.get(stream.device, self._rest)
+        status, tally = self.statuses.pop(stream.device), self._open.pop(stream.device)
         tally.seconds += status.seconds
-        tally.unfinished.update(status.unfinished())
-        if stream.device not in self._named:
-            self._rest_streams += 1
-            self._rest_without_beats += not status.counts
+        tally.without_beats = int(not tally.counts)
+        tally.unfinished, tally.unseen = status.unfinished, status.unseen
+        self._named.setdefault(stream.device, Tally()).absorb(tally)
+        by_name = sorted(self._named.items(), key=lambda named: natural_order(named[0]))
+        self._named = dict(sorted(by_name, key=lambda named: named[1].gravity, reverse=True))
+        if len(self._named) > MOST_NAMED:
+            self._rest.absorb(self._named.popitem()[1])
 
     def describe_devices(self) -> str:
         alerting = sum(bool(status.stream.alerts) for status in self.statuses.values())
@@ -133,11 +70,24 @@ class Summarised(Output):
 
     def _summarise(self) -> list[str]:
         sections = [(printable(device), tally) for device, tally in self._named.items()]
-        if self._rest_streams:
-            others = plural(self._rest_streams, "more stream")
-            sections.append((f"{others}, {self._rest_without_beats:,} with no beat", self._rest))
+        if self._rest.streams:
+            others = plural(self._rest.streams, "more stream")
+            sections.append((f"{others}, {self._rest.without_beats:,} with no beat", self._rest))
         lines = []
         for name, tally in sections:
             lines += ["", f"Summary of {name} ({clock(tally.seconds)})"]
             lines += [f"  {line}" for line in tally.describe()]
+        if len(sections) > 1:
+            lines += ["", *self._name_critical()]
         return [*lines, f"{DISCLAIMER}."]
+
+    def _name_critical(self) -> list[str]:
+        """Said again at the bottom, since the top of a long summary scrolls out of sight."""
+        named = [(printable(device), tally) for device, tally in self._named.items()]
+        found = [(alert, name) for name, tally in [*named, ("others", self._rest)] for alert in tally.alerts]
+        devices: dict[str, list[str]] = {}
+        for alert, name in sorted(found, key=lambda pair: alert_gravity(pair[0]), reverse=True):
+            if alert.severity == "critical":
+                devices.setdefault(alert.kind, []).append(name)
+        mark = SEVERITY_MARKS["critical"]
+        return [f"{mark} {alert_title(kind)}: {', '.join(names)}" for kind, names in devices.items()]

@@ -3,8 +3,9 @@
 import sys
 from collections import Counter
 
-from beatwire.outputs.wording import SEVERITY_MARKS, alert_evidence, alert_title, ending_words
-from beatwire.stream.events import LABELS, Alert
+from beatwire.outputs.wording import SEVERITY_MARKS, alert_evidence, alert_title, ending_words, length_words
+from beatwire.printable import printable
+from beatwire.stream.events import LABELS, Alert, Mark
 
 
 def clock(seconds: float) -> str:
@@ -24,9 +25,15 @@ def count_labels(counts: Counter[str]) -> str:
 def describe_alert(alert: Alert) -> str:
     title = alert_title(alert.kind)
     if alert.state == "end":
-        return f"{title} {ending_words(alert)}"
+        return f"{title} {ending_words(alert)} ({length_words(alert)})"
     facts = filter(None, [alert.severity, f"since {clock(alert.onset)}", alert_evidence(alert)])
     return f"{SEVERITY_MARKS[alert.severity]} {title} ({', '.join(facts)})"
+
+
+def describe_event(event: Alert | Mark) -> str:
+    if isinstance(event, Alert):
+        return describe_alert(event)
+    return f"Symptom marked: {printable(event.note)}" if event.note else "Symptom marked"
 
 
 def write_lines(lines: list[str]) -> None:

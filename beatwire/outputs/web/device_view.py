@@ -10,18 +10,20 @@ import orjson
 from beatwire.outputs.base import Stream
 from beatwire.outputs.sample_buffer import SampleBuffer
 from beatwire.outputs.status import StreamStatus
-from beatwire.outputs.web.episodes import Episode, Json, StripStore, new_id
-from beatwire.stream.events import LABELS, Alert, Beat, Event, Peak, Vitals
+from beatwire.outputs.web.episodes import Entry, Json, StripStore, new_id
+from beatwire.outputs.web.event_log import EventLog
+from beatwire.outputs.wording import natural_order
+from beatwire.stream.events import LABELS, Alert, Beat, Event, Mark, Peak, Vitals
 from beatwire.stream.source import Chunk, Gap
 
 SIGNAL_S = 30
 TREND_S = 3600
 LABEL_DELAY_S = 2.5
 SILENT_AFTER_S = 5.0
-EPISODES_A_SEVERITY = 50
 SKETCH_S = 4
 SKETCH_COLUMNS = 160
-UNSEEN_URGENCY = 3  # that of a technical warning
+# A device that cannot be seen ranks as a technical warning. One known only from earlier runs comes last.
+STATE_URGENCY = {"live": 0, "silent": 3, "ended": 3, "absent": -1}
 
 
 def encode(value: Json) -> bytes:
@@ -40,33 +42,77 @@ class Cursor(NamedTuple):
     sample: int = 0
     beat: int = -1  # the last one's sample
     second: int = 0  # of the trend
-    revision: int = -1  # of the alert list
+    revision: int = -1  # of the event log
 
 
-class DeviceView(StreamStatus):
-    def __init__(self, stream: Stream, strips: StripStore, earlier: list[Episode]) -> None:
-        super().__init__(stream)
+class DeviceView:
+    """A device that is known by its log alone, because it has not streamed since the start."""
+
+    def __init__(self, name: str, log: EventLog) -> None:
         self.id = new_id()
-        self.name = page_name(stream.device)
-        self.episodes = earlier
-        self.showing: list[Episode] = []
+        self.name = name
+        self.log = log
+        self._order = natural_order(name)
+
+    @property
+    def state(self) -> str:
+        return "absent"
+
+    def rank(self) -> tuple[object, ...]:
+        """Sorts the most urgent first."""
+        least = (STATE_URGENCY[self.state], 0)
+        urgency, gravity = max([least, *(episode.urgency for episode in self.log.showing)])
+        return -urgency, -gravity, self._order
+
+    def describe_tile(self) -> Json:
+        return {**self._describe_now(), "lows": [], "highs": [], "height": 0}
+
+    def describe_since(self, cursor: Cursor) -> Json:
+        update = {
+            **self._describe_now(),
+            "id": self.id,
+            "fs": 1,
+            "start": 0,
+            "samples": [],
+            "beats": [],
+            "counts": {},
+            "trend": {"start": 0, "rates": []},
+            "cursor": Cursor(revision=self.log.revision)._asdict(),
+        }
+        if cursor.revision != self.log.revision:
+            update["episodes"] = [entry.describe() for entry in reversed(self.log.entries)]
+        return update
+
+    def find_strip(self, id: str) -> bytes | None:
+        return next((entry.strip for entry in self.log.entries if entry.id == id), None)
+
+    def _describe_now(self) -> Json:
+        alerts = [episode.describe() for episode in self.log.showing]
+        return {"name": self.name, "state": self.state, "alerts": alerts}
+
+
+class StreamView(DeviceView):
+    """A device that streams, or has done."""
+
+    def __init__(self, stream: Stream, strips: StripStore, log: EventLog) -> None:
+        super().__init__(page_name(stream.device), log)
+        self.stream = stream
         self.ended = False
+        self._status = StreamStatus(stream)
         self._strips = strips
         self._heard = time.monotonic()
         self._signal = SampleBuffer(int(SIGNAL_S * stream.fs))
         self._trend = SampleBuffer(TREND_S)
         self._beats: deque[Beat] = deque()
         self._last_peak: float | None = None
-        self._active: dict[str, Episode] = {}
-        self._awaiting_strip: list[Episode] = []
-        self._revision = 0
-        self._revise()
-        for alert in stream.alerts.values():  # a stream restored from another process
-            self.note(alert)
+        self._awaiting_strip: list[Entry] = []
+        log.resume(list(stream.alerts.values()))
+        for alert in stream.alerts.values():  # from another process, which had the signal for their strips
+            log.start(alert, stream.started)
 
     def add_signal(self, item: Chunk | Gap) -> None:
         self._heard = time.monotonic()
-        now = self.seconds
+        now = self._status.seconds
         self._cut_strips(now - LABEL_DELAY_S)
         while self._beats and self._beats[0].time < now - SIGNAL_S:
             self._beats.popleft()
@@ -74,7 +120,7 @@ class DeviceView(StreamStatus):
             self._signal.write(self.stream.position, item.samples)
 
     def note(self, event: Event) -> None:
-        super().note(event)
+        self._status.note(event)
         if isinstance(event, Peak):
             self._last_peak = event.time
         elif isinstance(event, Beat):
@@ -82,21 +128,17 @@ class DeviceView(StreamStatus):
         elif isinstance(event, Vitals):
             if event.heart_rate is not None:
                 self._trend.write(round(event.time), np.array([event.heart_rate]))
+        elif isinstance(event, Mark):
+            self._await_strip(self.log.add_symptom(event, self.stream.started, self.id))
+        elif isinstance(event, Alert) and event.state == "start":
+            self._await_strip(self.log.start(event, self.stream.started))
         elif isinstance(event, Alert):
-            self._note_alert(event)
+            self.log.finish(event)
 
     def end(self) -> None:
         self.ended = True
         self._cut_strips(np.inf)
-        latest = {episode.alert.kind: episode for episode in self.episodes}
-        for episode in filter(None, map(latest.get, self.unfinished())):
-            episode.ended, episode.interrupted = self.seconds, True
-        self._revise()
-
-    def acknowledge(self, ids: list[str]) -> None:
-        for episode in self.episodes:
-            episode.acknowledged |= episode.id in ids
-        self._revise()
+        self.log.stop(self._status.seconds)
 
     @property
     def state(self) -> str:
@@ -104,11 +146,6 @@ class DeviceView(StreamStatus):
             return "ended"
         silent = "no_data" in self.stream.alerts or time.monotonic() - self._heard > SILENT_AFTER_S
         return "silent" if silent else "live"
-
-    def rank(self) -> tuple[float, str]:
-        """Sorts the most urgent first. A device that cannot be seen comes before one that is well."""
-        urgency = self.showing[0].urgency if self.showing else 0
-        return -max(urgency, 0 if self.state == "live" else UNSEEN_URGENCY), self.name
 
     def describe_tile(self) -> Json:
         """For the overview: a few seconds as each column's extremes, so that no spike is missed."""
@@ -119,11 +156,12 @@ class DeviceView(StreamStatus):
             **self._describe_now(),
             "lows": columns.min(axis=1),
             "highs": columns.max(axis=1),
-            "height": self.beat_height,
+            "height": self._status.beat_height,
         }
 
     def describe_since(self, cursor: Cursor) -> Json:
-        position, second = self.stream.position, round(self.vitals.time) + 1 if self.vitals else 0
+        vitals = self._status.vitals
+        position, second = self.stream.position, round(vitals.time) + 1 if vitals else 0
         first_sample = min(max(cursor.sample, position - self._signal.keep, 0), position)
         first_second = min(max(cursor.second, second - TREND_S, 0), second)
         beats = [
@@ -131,39 +169,33 @@ class DeviceView(StreamStatus):
             for beat in self._beats
             if beat.sample > cursor.beat and beat.sample >= position - self._signal.keep
         ]
-        update = {
-            **self._describe_now(),
+        return {
+            **super().describe_since(cursor),
             **self._describe_signal(first_sample, position, beats),
-            "id": self.id,
             "started": self.stream.started,
+            "limits": self._status.limits._asdict(),
             "peak": self._last_peak,
-            "counts": {label: self.counts[label] for label in LABELS},
+            "counts": {label: self._status.counts[label] for label in LABELS},
             "trend": {"start": first_second, "rates": self._trend.read(first_second, second)},
             "cursor": Cursor(
-                position, beats[-1].sample if beats else cursor.beat, second, self._revision
+                position, beats[-1].sample if beats else cursor.beat, second, self.log.revision
             )._asdict(),
         }
-        if cursor.revision != self._revision:
-            update["episodes"] = [episode.describe() for episode in reversed(self.episodes)]
-        return update
 
     def find_strip(self, id: str) -> bytes | None:
-        for episode in self.episodes:
-            if episode.id == id:
-                return (
-                    self._strip(episode, complete=False) if episode in self._awaiting_strip else episode.strip
-                )
-        return None
+        for entry in self._awaiting_strip:
+            if entry.id == id:
+                return self._strip(entry, complete=False)
+        return super().find_strip(id)
 
     def _describe_now(self) -> Json:
-        state = self.state
-        vitals = self.current if state == "live" else None
+        now = super()._describe_now()
+        vitals = self._status.current if now["state"] == "live" else None
         return {
-            "name": self.name,
-            "state": state,
+            **now,
             "age": time.monotonic() - self._heard,
             "vitals": vitals and vitals.to_dict(),
-            "alerts": [episode.describe() for episode in self.showing],
+            "battery": self.stream.battery,
         }
 
     def _describe_signal(self, start: int, stop: int, beats: list[Beat]) -> Json:
@@ -177,31 +209,17 @@ class DeviceView(StreamStatus):
             and {"samples": np.array(template.samples, np.float32), "fs": template.fs, "peak": template.peak},
         }
 
-    def _note_alert(self, alert: Alert) -> None:
-        if episode := self._active.pop(alert.kind, None):
-            episode.ended = alert.time
-        if alert.state == "start":
-            self._active[alert.kind] = episode = Episode(alert, self.stream.started)
-            self.episodes.append(episode)
-            self._awaiting_strip.append(episode)
-            over = [
-                old for old in self.episodes if old.alert.severity == alert.severity and old.ended is not None
-            ]
-            if len(over) >= EPISODES_A_SEVERITY:
-                self.episodes.remove(over[0])
-        self._revise()
-
-    def _revise(self) -> None:
-        self._revision += 1
-        showing = (episode for episode in reversed(self.episodes) if episode.showing)
-        self.showing = sorted(showing, key=lambda episode: (-episode.urgency, episode.acknowledged))
+    def _await_strip(self, entry: Entry) -> None:
+        # While a device is silent its marks would pile up; those that the log has dropped need no strip.
+        listed = [waiting for waiting in self._awaiting_strip if waiting in self.log.entries]
+        self._awaiting_strip = [*listed, entry]
 
     def _cut_strips(self, until: float) -> None:
         while self._awaiting_strip and self._awaiting_strip[0].span[1] <= until:
-            episode = self._awaiting_strip.pop(0)
-            self._strips.add(episode, self._strip(episode, complete=True))
+            entry = self._awaiting_strip.pop(0)
+            self._strips.add(entry, self._strip(entry, complete=True))
 
-    def _strip(self, episode: Episode, *, complete: bool) -> bytes:
-        start, stop = (min(round(edge * self.stream.fs), self.stream.position) for edge in episode.span)
+    def _strip(self, entry: Entry, *, complete: bool) -> bytes:
+        start, stop = (min(round(edge * self.stream.fs), self.stream.position) for edge in entry.span)
         beats = [beat for beat in self._beats if start <= beat.sample < stop]
         return encode({**self._describe_signal(start, stop, beats), "complete": complete})

@@ -1,12 +1,22 @@
-"""Alerts as the page lists them, and the signal kept around each."""
+"""Alerts and symptoms as the page lists them, and the signal kept around each."""
 
 import secrets
 from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from beatwire.outputs.wording import SEVERITY_MARKS, alert_evidence, alert_title, alert_urgency
-from beatwire.stream.events import Alert
+from beatwire.outputs.wording import (
+    SEVERITY_MARKS,
+    alert_evidence,
+    alert_gravity,
+    alert_title,
+    alert_tone,
+    alert_urgency,
+    ending_words,
+    is_unresolved,
+    length_words,
+)
+from beatwire.stream.events import Alert, Mark
 
 Json = dict[str, Any]
 
@@ -26,10 +36,16 @@ class Episode:
     alert: Alert
     started: float | None  # Unix time of its stream's first sample
     id: str = field(default_factory=new_id)
-    ended: float | None = None
-    interrupted: bool = False  # the stream ended first
+    end: Alert | None = None
+    past: bool = False  # from an earlier run
+    latched: bool = True  # if critical, it outlasts its end until somebody has seen it
     acknowledged: bool = False
     strip: bytes | None = None  # JSON, once the signal after the alert is in
+
+    @property
+    def group(self) -> str:
+        """Each group has its own room, so that couplets cannot push out a VT."""
+        return self.alert.severity
 
     @property
     def span(self) -> tuple[float, float]:
@@ -37,44 +53,92 @@ class Episode:
         return max(self.alert.time - lead, 0.0), self.alert.time + MARGIN_S
 
     @property
-    def showing(self) -> bool:
-        """A critical alert outlasts its episode until somebody has seen it."""
-        return self.ended is None or (self.alert.severity == "critical" and not self.acknowledged)
+    def phase(self) -> str:
+        return "ongoing" if self.end is None else "unresolved" if is_unresolved(self.end) else "over"
 
     @property
-    def urgency(self) -> float:
-        return alert_urgency(self.alert) - (0 if self.ended is None else 1.5)
+    def showing(self) -> bool:
+        return self.end is None or (
+            self.alert.severity == "critical" and self.latched and not self.acknowledged
+        )
+
+    @property
+    def urgency(self) -> tuple[float, int]:
+        """A critical alert that has ended falls between an ongoing one and a warning."""
+        discount = {"ongoing": 0, "unresolved": 0.5, "over": 1.5}[self.phase]
+        return alert_urgency(self.alert) - discount, alert_gravity(self.alert)[1]
+
+    @property
+    def prominence(self) -> tuple[bool, tuple[float, int], bool]:
+        """On one device, what is wrong now comes before what is over."""
+        return self.phase != "over" and self.alert.severity != "info", self.urgency, not self.acknowledged
 
     def describe(self) -> Json:
-        alert = self.alert
+        alert, end = self.alert, self.end
         return {
             "id": self.id,
             "title": alert_title(alert.kind),
             "severity": alert.severity,
+            "tone": alert_tone(alert),
             "mark": SEVERITY_MARKS[alert.severity],
-            "evidence": alert_evidence(alert),
+            "evidence": alert_evidence(end or alert) or alert_evidence(alert),
             "started": self.started,
             "onset": alert.onset,
             "time": alert.time,
-            "ended": self.ended,
-            "interrupted": self.interrupted,
+            "phase": self.phase,
+            "reason": end and (end.reason or "recovered"),
+            "ending": end and ending_words(end),
+            "length": length_words(end) if end else "ongoing",
+            "past": self.past,
             "acknowledged": self.acknowledged,
         }
 
 
+@dataclass(eq=False, slots=True)
+class Symptom:
+    mark: Mark
+    started: float | None
+    stream: str  # the id of the stream that its time belongs to
+    during: list[str]  # the titles of the alerts that were active
+    id: str = field(default_factory=new_id)
+    strip: bytes | None = None
+    group: str = "symptom"
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """People press the button some time after they feel something."""
+        return max(self.mark.time - MOST_LEAD_S, 0.0), self.mark.time + MARGIN_S
+
+    def describe(self) -> Json:
+        return {
+            "id": self.id,
+            "title": "Symptom",
+            "tone": "symptom",
+            "stream": self.stream,
+            "mark": "\N{BLACK DIAMOND}",
+            "note": self.mark.note.encode(errors="replace").decode(),
+            "evidence": f"during {', '.join(self.during)}" if self.during else "no alert was active",
+            "started": self.started,
+            "onset": self.mark.time,
+            "time": self.mark.time,
+        }
+
+
+Entry = Episode | Symptom
+
+
 class StripStore:
-    """Bounds the memory of all strips. Each severity has its own room, so couplets cannot push out a VT."""
+    """Bounds the memory of all strips."""
 
     def __init__(self) -> None:
-        self._episodes: defaultdict[str, deque[Episode]] = defaultdict(deque)
+        self._entries: defaultdict[str, deque[Entry]] = defaultdict(deque)
         self._bytes: Counter[str] = Counter()
 
-    def add(self, episode: Episode, strip: bytes) -> None:
-        severity = episode.alert.severity
-        episode.strip = strip
-        self._episodes[severity].append(episode)
-        self._bytes[severity] += len(strip)
-        while self._bytes[severity] > STORE_BYTES:
-            oldest = self._episodes[severity].popleft()
-            self._bytes[severity] -= len(oldest.strip or b"")
+    def add(self, entry: Entry, strip: bytes) -> None:
+        entry.strip = strip
+        self._entries[entry.group].append(entry)
+        self._bytes[entry.group] += len(strip)
+        while self._bytes[entry.group] > STORE_BYTES:
+            oldest = self._entries[entry.group].popleft()
+            self._bytes[entry.group] -= len(oldest.strip or b"")
             oldest.strip = None

@@ -15,7 +15,7 @@ from aiohttp.typedefs import Handler
 from beatwire.errors import BeatwireError
 from beatwire.outputs.web.access import check_site, check_token, choose_token
 from beatwire.outputs.web.device_list import DeviceList
-from beatwire.outputs.web.device_view import Cursor, DeviceView, encode
+from beatwire.outputs.web.device_view import Cursor, DeviceView, StreamView, encode
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +23,7 @@ USUAL_PORT = 8360
 BEDSIDE_PERIOD_S = 0.1
 OVERVIEW_PERIOD_S = 0.5
 FAREWELL_S = 1.0
+LONGEST_NOTE = 500
 CONTENT_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 HEADERS = {
     "Cache-Control": "no-store",
@@ -55,6 +56,7 @@ class LivePage(DeviceList):
         app.router.add_get("/api/state", self._send_state)
         app.router.add_get("/api/strip", self._send_strip)
         app.router.add_post("/api/acknowledge", self._acknowledge)
+        app.router.add_post("/api/mark", self._mark)
         app.router.add_get("/{name:[^/]*}", self._send_file)
         # As this logger, a malformed request costs one line on standard error, not a traceback.
         self._runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=FAREWELL_S)
@@ -118,8 +120,9 @@ class LivePage(DeviceList):
             state["bed"] = view.describe_since(
                 _read_cursor(request) if query.get("id") == view.id else Cursor()
             )
+            state["elsewhere"] = self.describe_elsewhere(view)
         else:
-            state["overview"] = self.describe_overview(query.get("search", ""))
+            state["overview"] = self.describe_overview(query.get("search", ""), query.get("keep"))
         return _json_response(encode(state))
 
     async def _send_strip(self, request: web.Request) -> web.Response:
@@ -134,8 +137,22 @@ class LivePage(DeviceList):
         view = self._choose_view(request)
         if view is None:
             raise web.HTTPNotFound(text="There is no such device.")
-        view.acknowledge(request.query.getall("alert", []))
+        view.log.acknowledge(request.query.getall("alert", []))
         return _json_response(b"{}")
+
+    async def _mark(self, request: web.Request) -> web.Response:
+        """The body is the note, which must stay out of the address and so out of a proxy's log."""
+        note = (await request.read()).decode(errors="replace").strip()
+        view = self._choose_view(request)
+        if view is None:
+            raise web.HTTPNotFound(text="There is no such device.")
+        if len(note) > LONGEST_NOTE:
+            raise web.HTTPBadRequest(text=f"Keep the note to {LONGEST_NOTE} characters.")
+        if not isinstance(view, StreamView) or view.ended or view.stream.mark is None:
+            raise web.HTTPConflict(text="This device is not being monitored.")
+        stream = view.stream
+        view.stream.mark(note)
+        return _json_response(encode({"time": stream.position / stream.fs, "started": stream.started}))
 
     def _choose_view(self, request: web.Request) -> DeviceView | None:
         if "device" in request.query:

@@ -10,15 +10,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from beatwire import BeatwireError
+from beatwire.outputs.base import Stream
 from beatwire.outputs.sample_buffer import SampleBuffer
 from beatwire.outputs.terminal import terminal_output
 from beatwire.outputs.terminal.braille import draw_trace
 from beatwire.outputs.terminal.lines import PlainLines
 from beatwire.outputs.terminal.live import LiveView
-from beatwire.stream.events import Alert
+from beatwire.stream.events import Alert, Vitals
 from beatwire.stream.source import End, Gap
 from tests.helpers import run_beatwire, start_beatwire
-from tests.scripted import FS, Script
+from tests.scripted import FS, Script, ScriptedMonitor
 
 
 @pytest.fixture
@@ -73,7 +74,7 @@ def test_plain_lines_give_state_alerts_and_a_summary(play):
     assert play(act).splitlines() == [
         "   0:10  ann   60 bpm  quality  90%  NNVNNNNNSN",
         "   0:10  ann  !! Frequent PVCs (warning, since 0:08, 12 a minute)",
-        "   0:12  ann  Frequent PVCs ended",
+        "   0:12  ann  Frequent PVCs ended (3.0 s)",
         "",
         "Summary of ann (0:15)",
         "  Beats       12:  N 10  S 1  V 1  F 0  Q 0",
@@ -105,12 +106,71 @@ def test_the_summary_says_why_no_beat_was_found(play, chunks, reason):
 
 def test_the_summary_tells_an_alert_cut_short_from_one_that_ended(play):
     def act(script):
-        for kind in ("pause", "asystole"):
+        for kind, reason in [("pause", "recovered"), ("asystole", "stopped")]:
             script.alert("ann", kind, "critical")
-            script.beats("ann", "N")
-            script.alert("ann", kind, "critical", "end")
+            script.beats("ann", "NNN")
+            script.alert("ann", kind, "critical", "end", reason=reason)
 
-    assert "  At the end  still active: Asystole" in play(act).splitlines()
+    lines = play(act).splitlines()
+    assert "   0:06  ann  Asystole still present when monitoring stopped (4.0 s or more)" in lines
+    assert "  At the end  still active: Asystole" in lines
+
+
+@pytest.mark.parametrize("returns", [False, True])
+def test_a_lost_signal_does_not_read_as_a_recovery(play, returns):
+    def act(script):
+        script.alert("ann", "ventricular_fibrillation", "critical")
+        script.alert("ann", "lead_off", "warning")
+        script.alert("ann", "ventricular_fibrillation", "critical", "end", reason="unseen")
+        script.alert("ann", "lead_off", "warning", "end", reason="recovered" if returns else "stopped")
+
+    text = play(act)
+    assert "Ventricular fibrillation still present when the signal was lost" in text
+    assert ("At the end  active when the signal was lost: Ventricular fibrillation" in text) != returns
+
+
+def test_the_summary_puts_the_gravest_of_many_devices_first(play):
+    def act(script):
+        for number in range(1, 31):
+            script.beats(f"bed-{number}", "N")
+        script.alert("bed-3", "duplicate_device", "warning")
+        script.alert("bed-4", "tachycardia", "critical")
+        script.alert("bed-27", "asystole", "critical")
+        script.alert("bed-29", "couplet", "info")
+        script.alert("bed-29", "ventricular_fibrillation", "critical")
+
+    text = play(act)
+    assert re.findall(r"Summary of bed-(\d+)", text)[:7] == ["29", "27", "4", "3", "1", "2", "5"]
+    assert "Alerts      Ventricular fibrillation (1), Couplet (1)" in text
+    assert "10 more streams" in text
+    assert text.splitlines()[-4:-1] == [
+        "!!! Ventricular fibrillation: bed-29",
+        "!!! Asystole: bed-27",
+        "!!! Tachycardia: bed-4",
+    ]
+
+
+def test_a_restored_stream_says_what_is_open_and_counts_its_own_time(play):
+    def act(script):
+        active = {"asystole": Alert("asystole", "start", "critical", 104.0, 100.0)}
+        script.router.adopt(Stream("ann", FS, ScriptedMonitor(FS), None, 500 * FS, active))
+        script.beats("ann", "NN")
+
+    lines = play(act).splitlines()
+    assert lines[:3] == ["   8:20  ann  !!! Asystole (critical, since 1:40)", "", "Summary of ann (0:02)"]
+    assert "  Alerts      Asystole (1)" in lines
+
+
+def test_a_symptom_is_shown_with_its_note_as_text(play, watch):
+    def act(script):
+        script.beats("ann", "NN")
+        script.router.streams["ann"].mark("[red]dizzy\x1b[2J")
+
+    shown = r"Symptom marked: [red]dizzy\x1b[2J"
+    text = play(act, PlainLines())
+    assert f"   0:02  ann  {shown}" in text
+    assert "Symptoms    1 marked" in text
+    assert shown in watch(act, "Symptom")
 
 
 def test_an_error_before_any_signal_is_not_called_an_empty_stream(play, capsys):
@@ -150,10 +210,13 @@ def test_the_live_view_shows_one_device_in_full(watch):
     def act(script):
         script.beats("ann", "NNNNVN", heart_rate=72.0)
         script.alert("ann", "bigeminy", "warning")
+        script.send("ann", events=[Vitals(6, 72.0, 0.9, pr=160.2, qrs=91.6)])
+        script.router.streams["ann"].battery = 64
 
     lines = watch(act, "Beats 6").splitlines()
     assert len(lines) < 24
-    assert "♥ 72 bpm    quality 90%" in lines[1]
+    assert "battery 64%" in lines[0]
+    assert "♥ 72 bpm 40-140 resting   quality 90%   PR 160   QRS 92   QTc -- ms" in lines[1]
     assert "!! Bigeminy" in lines[2]
     assert lines[3].strip("│ ").split() == list("NNNVN")
     label_column = lines[3].index("V")

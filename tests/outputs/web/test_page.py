@@ -5,13 +5,17 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 from playwright.sync_api import expect
 
-from beatwire.stream.source import End
+from beatwire.stream.events import Vitals
+from beatwire.stream.rhythm.settings import AlertSettings
+from beatwire.stream.source import Battery, End
 from tests.browser import chromium, page  # noqa: F401
 from tests.helpers import start_beatwire
 from tests.scripted import FS, Station
 
+RED, YELLOW, CYAN = "rgb(229, 20, 44)", "rgb(255, 210, 31)", "rgb(41, 197, 230)"
 # How many rows of a canvas's pixels have something drawn on them.
 INK_HEIGHT = """(canvas) => {
     const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
@@ -77,7 +81,7 @@ def test_selecting_a_beat_explains_its_label(bedside):
     expect(panel.locator(".class")).to_have_text("V · Ventricular")
     expect(panel.locator(".why")).to_have_text("Early, wider than usual, unlike the usual beat.")
     expect(panel.locator("dd")).to_have_text(
-        ["90 ms at half height (usual 30)", "RR 600 ms, 40% early", "correlation 0.25", "80%"]
+        ["3.0 times the usual", "RR 600 ms, 40% early", "correlation 0.25", "80%"]
     )
     assert ink_height(panel.locator("canvas")) > 100
 
@@ -148,9 +152,121 @@ def test_an_acknowledged_alert_stays_while_it_lasts_and_a_new_one_calls_again(be
     station.alert("ann", "couplet", "info")
     bedside.reload()
     expect(bedside.locator("#active .badge")).to_have_text(
-        ["!! Bigeminy since 0:09 · ✓ acknowledged", "! Couplet since 0:09"]
+        ["!! Bigeminy since 0:09 · ✓ acknowledged", "! Couplet"]
     )
-    expect(bedside.locator("#active .calling")).to_have_text(["! Couplet since 0:09"])
+    expect(bedside.locator("#acknowledge")).to_be_visible()
+    assert station.call(station.page.describe_alarms)["alarm"] == "info"
+
+
+def test_one_alarm_dominates_and_colours_the_heart_rate(bedside, station):
+    bedside.emulate_media(reduced_motion="reduce")
+    rate, badges = bedside.locator("#rate"), bedside.locator("#active .badge")
+    station.alert("ann", "duplicate_device", "warning")
+    expect(badges).to_have_css("background-color", CYAN)
+    station.alert("ann", "pause", "warning")
+    expect(rate).to_have_css("color", YELLOW)
+    for kind in ("tachycardia", "ventricular_tachycardia", "ventricular_fibrillation"):
+        station.alert("ann", kind, "critical")
+    station.alert("ann", "ventricular_tachycardia", "critical", "end", reason="replaced")
+    expect(badges).to_contain_text(["fibrillation", "Tachycardia", "Pause", "Duplicate", "replaced"])
+    fills = badges.evaluate_all("(nodes) => nodes.map((node) => getComputedStyle(node).backgroundColor)")
+    assert fills == [RED] + ["rgba(0, 0, 0, 0)"] * 4
+    expect(rate).to_have_css("color", "rgb(255, 92, 108)")
+
+
+def test_the_limits_the_intervals_and_the_battery_are_shown(bedside, station):
+    expect(bedside.locator("#limits span")).to_have_text(["140", "40"])
+    settings = AlertSettings(profile="active", tachycardia_rate=185, muted=["bradycardia"])
+    station.script.router.streams["ann"].monitor.settings = settings
+    station.call(station.script.router.handle, Battery("ann", 12))
+    station.send("ann", events=[Vitals(11, 72.0, 0.9, pr=160.2, qrs=91.6, qt=380.0, qtc=None)])
+    expect(bedside.locator("#pr, #qrs, #qtc")).to_have_text(["160", "92", "--"])
+    expect(bedside.locator("#limits span")).to_have_text(["185", "off"])
+    expect(bedside.locator("#profile")).to_contain_text("active")
+    expect(bedside.locator("#battery")).to_have_text("battery 12%")
+
+
+def test_a_symptom_is_marked_listed_and_opens_its_strip(bedside, station):
+    note = '<img src=x> dizzy & "faint"'
+    station.alert("ann", "atrial_fibrillation", "warning")
+    bedside.get_by_label("Note").fill(note)
+    bedside.get_by_role("button", name="Mark symptom").click()
+    expect(bedside.locator("#marked")).to_have_text("✓ Marked at 0:11")
+    expect(bedside.get_by_label("Note")).to_have_value("")
+    bedside.locator("#episodes button", has_text=note).click()
+    expect(bedside.locator("#review-facts")).to_have_text(
+        f"ann · at 0:11 · during Atrial fibrillation · “{note}”"
+    )
+    expect(bedside.locator("#strip .mark")).to_have_text(list("NNNNNNNNVNN"))
+    bedside.get_by_role("button", name="Close").click()
+
+    bedside.route("**/api/mark*", lambda route: route.abort())
+    bedside.get_by_label("Note").fill("again")
+    bedside.keyboard.press("Enter")
+    expect(bedside.locator("#marked")).to_contain_text("Not marked")
+    expect(bedside.get_by_label("Note")).to_have_value("again")
+
+
+def test_a_frozen_trace_scrolls_back_is_measured_and_is_saved(bedside, station):
+    for count in (30, 50):  # the page keeps more than beatwire does
+        station.beats("ann", "N" * 20)
+        expect(bedside.locator("#counts")).to_contain_text(f"N{count}")
+    bedside.get_by_role("button", name="Freeze").click()
+    ventricular = bedside.locator("#trace .mark[data-label=V]")
+    expect(ventricular).to_have_count(0)
+    bedside.get_by_label("Scroll back").fill("-40")
+    expect(ventricular).to_be_in_viewport()
+    box = bedside.locator("#trace").bounding_box()
+
+    def drag(start, stop):
+        bedside.mouse.move(box["x"] + start, box["y"] + 100)
+        bedside.mouse.down()
+        bedside.mouse.move(box["x"] + stop, box["y"] + 100, steps=2)
+        bedside.mouse.up()
+
+    drag(100, 250)  # a second is 150 pixels
+    expect(bedside.locator("#place")).to_contain_text("41 s back")
+    bedside.locator("#calipers").click()
+    expect(bedside.locator("#measure")).to_have_text("1000 ms · 60 bpm")
+    drag(30, 105)
+    expect(bedside.locator("#measure")).to_have_text("500 ms · 120 bpm")
+    drag(107, 45)
+    expect(bedside.locator("#measure")).to_have_text("100 ms")
+    bedside.locator("#calipers").press("ArrowRight")
+    expect(bedside.locator("#measure")).to_have_text("104 ms")
+
+    with bedside.expect_download() as download:
+        bedside.locator("#save").click()
+    assert re.fullmatch(r"ann-0-0\d\.png", download.value.suggested_filename)
+    with open(download.value.path(), "rb") as file:
+        picture = imread(file, "png")
+    crossing = picture[round(0.45 * len(picture)), :, :3].max(axis=1) < 0.4
+    assert np.count_nonzero(np.diff(crossing.astype(int)) == 1) == 20, "ten beats, each drawn up and down"
+
+
+def test_the_overview_acknowledges_and_moves_no_tile_under_the_pointer(page, station):
+    for name in ("bed-10", "bed-2", "bed-3"):
+        station.beats(name, "N")
+    station.keep_alive()
+    page.goto(station.url)
+    names = page.locator(".tile b")
+    expect(names).to_have_text(["ann", "bed-2", "bed-3", "bed-10"])
+    held = page.locator(".tile", has_text="bed-2")
+    held.hover()
+    place = held.bounding_box()
+    station.alert("bed-10", "asystole", "critical")
+    station.alert("bed-3", "pause", "warning")
+    expect(names).to_have_text(["bed-10", "bed-2", "bed-3", "ann"])
+    assert held.bounding_box() == place
+    page.get_by_role("button", name="Acknowledge bed-10").click()
+    expect(page.get_by_role("button", name="Acknowledge")).to_have_count(1)
+    assert station.call(station.page.describe_alarms)["alarm"] == "warning"
+
+    station.alert("ann", "ventricular_fibrillation", "critical")
+    expect(page.locator("#displaced")).to_have_text("!!! Ventricular fibrillation ann")
+    assert names.first.inner_text() == "bed-10"
+    page.mouse.move(0, 0)
+    expect(names).to_have_text(["ann", "bed-10", "bed-3", "bed-2"])
 
 
 def test_the_page_says_when_it_is_stale_and_reconnects(bedside, station):

@@ -16,7 +16,7 @@ from beatwire.outputs.web.access import choose_token
 from beatwire.outputs.web.device_list import DeviceList
 from beatwire.outputs.web.device_view import Cursor
 from beatwire.outputs.web.server import LivePage
-from beatwire.stream.events import Alert
+from beatwire.stream.events import Alert, Mark
 from beatwire.stream.source import End, Gap
 from tests.scripted import FS, Script, ScriptedMonitor, Station, pulse
 
@@ -41,9 +41,9 @@ def script(devices):
     return Script(devices)
 
 
-def fetch(station, path, method="GET", **headers):
+def fetch(station, path, method="GET", body=None, **headers):
     connection = http.client.HTTPConnection(urlsplit(station.url).netloc, timeout=60)
-    connection.request(method, path, headers=headers)
+    connection.request(method, path, body, headers=headers)
     response = connection.getresponse()
     body = response.read()
     connection.close()
@@ -51,7 +51,7 @@ def fetch(station, path, method="GET", **headers):
 
 
 def strip_of(view, index):
-    return json.loads(view.find_strip(view.episodes[index].id))
+    return json.loads(view.find_strip(view.log.episodes[index].id))
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,8 @@ def test_host_and_origin_are_checked(station, headers, status):
 
 @pytest.mark.parametrize("station", [TOKEN], indirect=True)
 def test_a_token_guards_all_data(station):
-    for method, path in [("GET", "/api/state"), ("GET", "/api/strip"), ("POST", "/api/acknowledge")]:
+    posts = [("POST", "/api/acknowledge"), ("POST", "/api/mark")]
+    for method, path in [("GET", "/api/state"), ("GET", "/api/strip"), *posts]:
         for headers in [{}, {"Authorization": f"Bearer {TOKEN}x"}, {"Authorization": "Bearer é"}]:
             assert fetch(station, path, method, **headers)[0] == 401
     proof = {"Authorization": f"Bearer {TOKEN}", "Host": "monitor.example"}
@@ -189,9 +190,9 @@ def test_minor_alerts_cannot_push_out_a_critical_one(devices, script, monkeypatc
         script.alert("ann", kind, severity, "end")
         script.beats("ann", "VV")
     view = devices.views["ann"]
-    assert len(view.episodes) == 51
+    assert len(view.log.episodes) == 51
     assert strip_of(view, 0)["complete"]
-    assert view.find_strip(view.episodes[1].id) is None
+    assert view.find_strip(view.log.episodes[1].id) is None
 
 
 def test_the_overview_puts_the_most_urgent_first(devices, script):
@@ -216,14 +217,14 @@ def test_the_overview_puts_the_most_urgent_first(devices, script):
 
 def test_a_returning_device_keeps_its_alerts_and_departed_ones_are_bounded(devices, script):
     script.alert("ann", "asystole", "critical")
-    script.alert("ann", "asystole", "critical", "end")  # as a monitor does when its stream ends
+    script.alert("ann", "asystole", "critical", "end", reason="stopped")
     script.router.handle(End("ann"))
     script.beats("ann", "N")
     for number in range(150):
         script.beats(f"visitor-{number}", "N")
         script.router.handle(End(f"visitor-{number}"))
     [alert] = devices.views["ann"].describe_tile()["alerts"]
-    assert (alert["title"], alert["interrupted"]) == ("Asystole", True)
+    assert (alert["title"], alert["ending"]) == ("Asystole", "still present when monitoring stopped")
     assert len(devices.views) == 101
 
 
@@ -232,6 +233,49 @@ def test_a_restored_stream_shows_its_active_alerts(devices, script):
     script.router.adopt(Stream("ann", FS, ScriptedMonitor(FS), None, 500 * FS, active))
     script.beats("ann", "NN")
     assert devices.describe_alarms() == {"devices": 1, "alerting": 1, "alarm": "critical"}
+
+
+def test_names_sort_by_their_numbers_and_the_tile_under_the_pointer_stays(devices, script):
+    for number in range(60, 0, -1):
+        script.beats(f"Bed-{number:02}" if number == 3 else f"bed-{number}", "N")
+    script.alert("bed-20", "tachycardia", "critical")
+    script.alert("bed-30", "ventricular_fibrillation", "critical")
+    for device in list(script.router.streams):
+        script.send(device)
+    names = [tile["name"] for tile in devices.describe_overview("", keep="bed-59")["tiles"]]
+    assert names[:6] + names[-2:] == [
+        "bed-30",
+        "bed-20",
+        "bed-1",
+        "bed-2",
+        "Bed-03",
+        "bed-4",
+        "bed-47",
+        "bed-59",
+    ]
+
+
+def test_what_is_wrong_now_leads_unless_an_emergency_was_lost_from_sight(devices, script):
+    def showing():
+        return [(alert["title"], alert["phase"]) for alert in devices.views["ann"].describe_tile()["alerts"]]
+
+    script.alert("ann", "ventricular_tachycardia", "critical")
+    script.alert("ann", "ventricular_tachycardia", "critical", "end")
+    script.alert("ann", "lead_off", "warning")
+    assert showing() == [("Lead off", "ongoing"), ("Ventricular tachycardia", "over")]
+    script.alert("ann", "asystole", "critical")
+    script.alert("ann", "asystole", "critical", "end", reason="unseen")
+    assert showing()[0] == ("Asystole", "unresolved")
+
+
+def test_a_mark_needs_a_monitored_device_and_a_short_note(station):
+    assert fetch(station, "/api/mark?device=nobody", "POST")[0] == 404
+    assert fetch(station, "/api/mark", "POST", "x" * 501)[0] == 400
+    assert fetch(station, "/api/mark", "POST", Origin="http://other.example")[0] == 403
+    assert json.loads(fetch(station, "/api/mark", "POST", b" caf\xe9 ")[1])["time"] == 4
+    station.call(station.script.router.handle, End("ann"))
+    assert fetch(station, "/api/mark", "POST")[0] == 409
+    assert [entry.mark for entry in station.page.views["ann"].log.entries] == [Mark(4, "caf\ufffd")]
 
 
 def test_infinities_and_names_that_are_not_text_still_make_json(station):

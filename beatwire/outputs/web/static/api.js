@@ -22,12 +22,19 @@ export function takeTokenFromLink() {
   history.replaceState(null, "", location.pathname);
 }
 
-export async function ask(path, query, method = "GET") {
+export async function ask(path, query, method = "GET", body = null) {
   const response = await fetch(`api/${path}?${new URLSearchParams(query)}`, {
     method,
+    body,
     headers: hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem("token")}` } : {},
     signal: AbortSignal.timeout(PATIENCE_MS),
   });
   if (!response.ok) throw new Refusal(response.status, await response.text());
   return response.json();
+}
+
+/** On failure the alerts go on calling, and the page already says that the connection is lost. */
+export async function acknowledge({ name, alerts }) {
+  const query = [["device", name], ...alerts.map(({ id }) => ["alert", id])];
+  await ask("acknowledge", query, "POST").catch(() => {});
 }

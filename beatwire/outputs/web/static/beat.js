@@ -11,6 +11,7 @@ export const LABEL_NAMES = {
 };
 
 const [BEFORE_S, AFTER_S] = [0.25, 0.45];
+const USUAL_S = 40; // the normal beats this near give the usual width
 // These bounds only choose the words. The label is the model's.
 const [EARLY, LATE, WIDE, ALIKE, UNLIKE] = [0.88, 1.2, 1.4, 0.9, 0.7];
 
@@ -61,13 +62,16 @@ export class BeatPanel {
 
   show(beat, signal, started, note = "") {
     Object.assign(this, { beat, signal: signal.copy() });
-    const usualWidth = median(signal.beats.filter(({ label }) => label === "N").map(({ width }) => width));
-    const usual = usualWidth ? ` (usual\u00a0${Math.round(1000 * usualWidth)})` : "";
+    const nearby = signal.beats.filter(
+      ({ label, time }) => label === "N" && Math.abs(time - beat.time) < USUAL_S,
+    );
+    const usualWidth = median(nearby.map(({ width }) => width));
     const texts = {
       when: `at ${clock(beat.time, started)}${note}`,
       class: `${beat.label} · ${LABEL_NAMES[beat.label]}${beat.subtype ? ` (${beat.subtype})` : ""}`,
       why: explain(beat, usualWidth),
-      width: beat.width === null ? "--" : `${milliseconds(beat.width)} at half height${usual}`,
+      // Never in milliseconds: it is measured at half height, and would be read as a QRS duration.
+      width: beat.width && usualWidth ? `${(beat.width / usualWidth).toFixed(1)} times the usual` : "--",
       timing: describeTiming(beat),
       shape: beat.similarity === null ? "--" : `correlation ${beat.similarity.toFixed(2)}`,
       confidence: percent(beat.confidence),

@@ -1,30 +1,38 @@
 // One device in full.
 
-import { activeBadges, episodeRow } from "./alerts.js";
-import { ask } from "./api.js";
+import { episodeRow } from "./alerts.js";
+import { acknowledge } from "./api.js";
 import { BeatPanel, LABEL_NAMES } from "./beat.js";
-import { arrange, byId, clock, element, fill, percent, setText, whole } from "./dom.js";
-import { Paper } from "./paper.js";
+import { arrange, byId, clock, element, fill, setText } from "./dom.js";
+import { Freezer } from "./freezer.js";
+import { Paper, drawFlags, drawMoments } from "./paper.js";
+import { showReadings } from "./readings.js";
 import { Review } from "./review.js";
 import { Playhead, Signal } from "./signal.js";
+import { SymptomForm } from "./symptom.js";
 import { Trend } from "./trend.js";
 
 const DWELL_S = 3; // how long the beat panel rests on a beat that nobody chose
-const TRUSTED_QUALITY = 0.5;
 
 export class Bedside {
   bed = null;
   panel = new BeatPanel(byId("beat"));
   papers = ["trace", "history"].map((id) => new Paper(byId(id), (beat) => this.choose(beat)));
   review = new Review();
+  symptom = new SymptomForm();
   rows = new Map();
+  moments = []; // of this stream's symptoms
+  freezer = new Freezer(
+    this.papers,
+    () => ({ signal: this.signal, time: this.playhead.time, bed: this.bed, moments: this.moments }),
+    () => (this.drawn = null),
+  );
 
   constructor() {
-    byId("freeze").addEventListener("click", () => this.freeze(!this.frozen));
     this.panel.part(".follow").addEventListener("click", () => this.choose(null));
-    byId("acknowledge").addEventListener("click", () => this.acknowledge());
+    byId("acknowledge").addEventListener("click", () => acknowledge(this.bed));
     new ResizeObserver(() => this.trend?.draw()).observe(byId("trend"));
-    addEventListener("resize", () => (this.drawn = null));
+    new ResizeObserver(() => (this.drawn = null)).observe(byId("trace"));
   }
 
   /** Tells beatwire how much of the stream is already here. */
@@ -60,8 +68,9 @@ export class Bedside {
     });
     for (const paper of this.papers) paper.range = null;
     this.panel.clear();
+    this.symptom.watch(bed.name);
     this.choose(null);
-    this.freeze(false);
+    this.freezer.freeze(false);
   }
 
   leave() {
@@ -71,31 +80,15 @@ export class Bedside {
 
   /** Nothing may cover a new emergency, or a lost connection. */
   returnToLive() {
-    this.freeze(false);
+    this.freezer.freeze(false);
     this.review.close();
   }
 
-  /** The numbers and the banner. Without `current` data, no number is better than an old one. */
   showReadings(current) {
-    const { alerts, started } = this.bed;
-    const vitals = (current && this.bed.vitals) || {};
-    setText(byId("clock"), clock(this.signal.end, started));
-    setText(byId("rate"), whole(vitals.heart_rate));
-    for (const name of ["ectopic_burden", "rmssd", "sdnn"]) setText(byId(name), whole(vitals[name]));
-    const { quality } = vitals;
-    const poor = quality < TRUSTED_QUALITY;
-    setText(byId("quality"), percent(quality));
-    setText(
-      byId("verdict"),
-      quality === undefined ? "none" : poor ? "poor" : quality < 0.8 ? "fair" : "good",
-    );
-    byId("signal").classList.toggle("poor", poor);
-    [...byId("bars").children].forEach((bar, index) =>
-      bar.classList.toggle("lit", quality > (index + 0.5) / 5),
-    );
-    const calm = current ? "No active alert" : "Not monitoring";
-    fill(byId("active"), [alerts, calm], () => activeBadges(alerts, calm));
-    byId("acknowledge").hidden = alerts.every((alert) => alert.acknowledged);
+    const { state, started } = this.bed;
+    setText(byId("clock"), state === "absent" ? "" : clock(this.signal.end, started));
+    byId("symptom").querySelector("button").disabled = state === "absent" || state === "ended";
+    showReadings(this.bed, current);
   }
 
   showCounts(counts) {
@@ -116,25 +109,22 @@ export class Bedside {
       return [key, this.rows.get(key) ?? episodeRow(episode, () => this.review.open(name, episode))];
     });
     Object.assign(this, { episodes, rows: new Map(entries) });
+    this.moments = episodes
+      .filter(({ tone, stream }) => tone === "symptom" && stream === this.bed.id)
+      .map(({ time }) => ({ name: "◆ symptom", time }));
     arrange(byId("episodes"), [...this.rows.values()]);
-  }
-
-  async acknowledge() {
-    const alerts = this.bed.alerts.map(({ id }) => ["alert", id]);
-    // On failure the alert goes on calling, and the page already says that the connection is lost.
-    await ask("acknowledge", [["device", this.bed.name], ...alerts], "POST").catch(() => {});
   }
 
   choose(beat) {
     this.chosen = beat;
     this.drawn = null;
     this.panel.part(".follow").hidden = !beat;
-    if (beat) this.panel.show(beat, this.frozen?.signal ?? this.signal, this.bed.started);
+    if (beat) this.panel.show(beat, this.freezer.signal ?? this.signal, this.bed.started);
   }
 
   /** Until a beat is chosen, explain the latest, and an unusual one for preference. */
   follow(now) {
-    if (this.chosen || this.frozen || now - this.followed < DWELL_S) return;
+    if (this.chosen || this.freezer.signal || now - this.followed < DWELL_S) return;
     const edge = this.playhead.time;
     const recent = this.signal.beats.filter(({ time }) => time > edge - DWELL_S - 1 && time < edge - 0.4);
     const beat = recent.findLast(({ label }) => label !== "N") ?? recent.at(-1);
@@ -143,17 +133,16 @@ export class Bedside {
     this.panel.show(beat, this.signal, this.bed.started, " · select any beat on the trace");
   }
 
-  freeze(on) {
-    this.frozen = on ? { signal: this.signal.copy(), time: this.playhead.time } : null;
-    byId("freeze").setAttribute("aria-pressed", on);
-    setText(byId("freeze"), on ? "Frozen: resume" : "Freeze");
-  }
-
   animate(now, elapsed) {
     const live = { signal: this.signal, time: this.playhead.advance(now, elapsed) };
-    const { signal, time } = this.frozen ?? live;
+    const frozen = Boolean(this.freezer.signal);
+    const { signal, time } = frozen ? this.freezer : live;
     if (time === this.drawn) return;
     this.drawn = time;
-    for (const paper of this.papers) paper.draw(signal, time, this.panel.beat, Math.min(4 * elapsed, 0.9));
+    const ease = frozen ? 1 : Math.min(4 * elapsed, 0.9);
+    const [sheet] = this.papers.map((paper) => paper.draw(signal, time, this.panel.beat, ease));
+    if (frozen) drawMoments(sheet, this.bed.started, this.moments);
+    else drawFlags(sheet, this.moments);
+    this.freezer.calipers.draw(sheet);
   }
 }

@@ -23,11 +23,12 @@ export function fill(node, data, build) {
   node.replaceChildren(...build());
 }
 
-/** Make `nodes` the children of `parent`, moving as few as it can. */
-export function arrange(parent, nodes) {
+/** Make `nodes` the children of `parent`, moving as few as it can. Moving `fixed` would cost it its focus. */
+export function arrange(parent, nodes, fixed = null) {
   for (const child of [...parent.children]) if (!nodes.includes(child)) child.remove();
   nodes.forEach((node, index) => {
-    if (parent.children[index] !== node) parent.insertBefore(node, parent.children[index] ?? null);
+    if (node === fixed) while (parent.children[index] !== node) parent.append(parent.children[index]);
+    else if (parent.children[index] !== node) parent.insertBefore(node, parent.children[index] ?? null);
   });
 }
 
@@ -98,4 +99,11 @@ export function clock(seconds, started) {
   const [hours, minutes] = [Math.floor(total / 3600), Math.floor(total / 60) % 60];
   const pad = (value) => String(value).padStart(2, "0");
   return `${hours ? `${hours}:${pad(minutes)}` : minutes}:${pad(total % 60)}`;
+}
+
+/** As `clock`, with the date unless it is today's. */
+export function moment(seconds, started) {
+  const date = new Date(1000 * (started + seconds));
+  if (started == null || date.toDateString() === new Date().toDateString()) return clock(seconds, started);
+  return `${date.toLocaleDateString([], { day: "numeric", month: "short" })} ${clock(seconds, started)}`;
 }

@@ -1,5 +1,6 @@
 // Keeps asking beatwire for news, shows the right screen, and says when what it shows is old.
 
+import { briefEnding } from "./alerts.js";
 import { Refusal, ask, hasToken, setToken, takeTokenFromLink } from "./api.js";
 import { Bedside } from "./bedside.js";
 import { byId, duration, pause, setText } from "./dom.js";
@@ -27,6 +28,11 @@ function judge(lost, quiet) {
   if (lost)
     return ["Offline", `No connection to beatwire for ${duration(quiet)}. This is not live. Reconnecting…`];
   if (state?.bed?.state === "ended") return ["Ended", "This device's stream has ended. This is not live."];
+  if (state?.bed?.state === "absent")
+    return [
+      "Absent",
+      "This device has not been seen since beatwire restarted. Its earlier alerts are listed.",
+    ];
   if (state?.bed?.state === "silent")
     return ["No data", `No data from this device for ${duration(state.bed.age)}. This is not live.`];
   if (!state?.devices) return [state ? "Waiting" : "Connecting"];
@@ -50,7 +56,7 @@ function refresh() {
   const alarm = state.alarm !== "critical" && lost ? "warning" : state.alarm;
   sound.call(state.finished ? null : alarm, seconds());
   const [alert] = (state.bed ?? state.overview.tiles[0])?.alerts ?? [];
-  const headline = notice ? status : alert && `${alert.mark} ${alert.title}`;
+  const headline = notice ? status : alert && `${alert.mark} ${alert.title} ${alert.ending ?? ""}`.trim();
   document.title = [headline, state.bed?.name, "beatwire"].filter(Boolean).join(" · ");
 }
 
@@ -60,17 +66,29 @@ function showScreen() {
   byId("overview").hidden = locked || !state?.overview;
 }
 
+/** Another device's alarm is named here, and takes its colour only if it is graver than this one's. */
+function showWayBack(tally, alert) {
+  const news =
+    alert && [alert.mark, alert.title, briefEnding(alert), "on", alert.device].filter(Boolean).join(" ");
+  setText(byId("all"), news ? `‹ ${tally} · ${news}` : `‹ ${tally}`);
+  byId("all").className = alert?.graver
+    ? `button badge leading calling ${alert.tone} ${alert.phase}`
+    : "button";
+}
+
 function accept(answer) {
   [state, locked] = [answer, false];
-  const { bed, devices, alerting, alarm } = state;
+  const { bed, devices, alerting, elsewhere } = state;
   showScreen();
   const tally = `${devices.toLocaleString()} device${devices === 1 ? "" : "s"}${alerting ? `, ${alerting.toLocaleString()} alerting` : ""}`;
   setText(byId("name"), bed ? bed.name : tally);
-  setText(byId("all"), `‹ ${tally}`);
   byId("all").hidden = !bed || devices < 2;
-  byId("all").className = `button${alarm ? ` badge calling ${alarm}` : ""}`;
+  showWayBack(tally, elsewhere);
   byId("clock").hidden = !bed;
-  if (bed) return bedside.update(bed, seconds());
+  if (bed) {
+    overview.leave();
+    return bedside.update(bed, seconds());
+  }
   bedside.leave();
   overview.update(state.overview, devices, chosenDevice());
 }
@@ -78,7 +96,13 @@ function accept(answer) {
 async function askForNews() {
   takeTokenFromLink();
   const device = chosenDevice();
-  const query = { ...(device !== null && { device }), search: byId("search").value, ...bedside.cursor };
+  const keep = overview.pointedAt;
+  const query = {
+    ...(device !== null && { device }),
+    ...(keep !== undefined && { keep }),
+    search: byId("search").value,
+    ...bedside.cursor,
+  };
   try {
     return await ask("state", query);
   } catch (error) {

@@ -1,81 +1,60 @@
-// Several devices, in the order beatwire gives: the most urgent first.
+// Several devices, the most urgent first, except that no tile moves under the pointer.
 
-import { activeBadges } from "./alerts.js";
-import {
-  arrange,
-  byId,
-  colour,
-  duration,
-  element,
-  extent,
-  fill,
-  percent,
-  plot,
-  setText,
-  surface,
-  toFloats,
-  whole,
-} from "./dom.js";
+import { leadingBadge } from "./alerts.js";
+import { arrange, byId, fill, setText } from "./dom.js";
+import { Tile, linkTo } from "./tile.js";
 
-class Tile {
-  quality = element("small", "");
-  canvas = element("canvas", "");
-  rate = element("span", "rate");
-  alerts = element("span", "alerts");
+const HOLD_MS = 3000; // after the pointer last moved, since it may be on its way to a tile
 
-  constructor(name) {
-    const heading = element("h2", "", element("b", "", name), this.quality);
-    this.node = element(
-      "a",
-      "tile panel",
-      heading,
-      element("div", "plot", this.canvas),
-      this.rate,
-      this.alerts,
-    );
-    this.node.href = `#${new URLSearchParams({ device: name })}`;
-  }
-
-  showReadings(connected) {
-    const { state, age, alerts } = this.bed;
-    const vitals = (connected && this.bed.vitals) || {};
-    const notes = {
-      live: `signal ${percent(vitals.quality)}`,
-      silent: `no data for ${duration(age)}`,
-      ended: "stream ended",
-    };
-    const calm = connected && state === "live" ? "No active alert" : "Not monitoring";
-    setText(this.rate, whole(vitals.heart_rate));
-    setText(this.quality, notes[state]);
-    fill(this.alerts, [alerts, calm], () => activeBadges(alerts, calm));
-    this.node.classList.toggle("unseen", state !== "live");
-    this.node.dataset.severity = alerts[0]?.severity ?? "";
-  }
-
-  draw() {
-    const { lows, highs, height: usualHeight } = this.bed;
-    const rising = (index) => highs[index] > (highs[index - 1] ?? -Infinity);
-    const levels = toFloats(
-      lows.flatMap((low, index) => (rising(index) ? [low, highs[index]] : [highs[index], low])),
-    );
-    const [low, high] = extent(levels);
-    const span = Math.max(high - low, usualHeight) || 1;
-    const { pen, width, height } = surface(this.canvas);
-    const y = (index) => height * (0.5 + (0.92 * ((low + high) / 2 - levels[index])) / span);
-    plot(pen, colour("N"), 1.3, 0, levels.length - 1, (index) => (width * index) / levels.length, y);
-  }
+/** Those already shown keep their places, and newcomers take the free ones. */
+function keepPlaces(shown, wanted) {
+  const newcomers = wanted.filter((name) => !shown.includes(name));
+  const kept = shown.map((name) => (wanted.includes(name) ? name : newcomers.shift()));
+  return [...kept.filter((name) => name !== undefined), ...newcomers];
 }
 
 export class Overview {
-  tiles = new Map();
+  tiles = new Map(); // in the order shown
+  stirred = -Infinity;
+  search = "";
+
+  constructor() {
+    for (const type of ["pointermove", "pointerdown", "touchmove", "wheel"])
+      byId("tiles").addEventListener(type, () => (this.stirred = performance.now()), { passive: true });
+  }
+
+  /** The device under a resting pointer or the keyboard's focus. A finger's last tap leaves a false hover. */
+  get pointedAt() {
+    const holding = (selector) => [...this.tiles].find(([, { node }]) => node.matches(selector))?.[0];
+    return (
+      (matchMedia("(hover: hover)").matches ? holding(":hover") : undefined) ??
+      holding(":has(:focus-visible)")
+    );
+  }
+
+  /** A pointer that is left lying holds only its own tile, so it cannot keep an emergency from the top. */
+  order(wanted) {
+    const shown = [...this.tiles.keys()];
+    const searched = this.search !== (this.search = byId("search").value);
+    if (searched) return wanted;
+    if (performance.now() - this.stirred < HOLD_MS) return keepPlaces(shown, wanted);
+    const held = this.pointedAt;
+    if (!wanted.includes(held)) return wanted;
+    const order = wanted.filter((name) => name !== held);
+    order.splice(shown.indexOf(held), 0, held);
+    return order;
+  }
 
   update({ found, tiles }, devices, missing) {
-    this.tiles = new Map(
-      tiles.map((bed) => [bed.name, Object.assign(this.tiles.get(bed.name) ?? new Tile(bed.name), { bed })]),
-    );
+    const beds = new Map(tiles.map((bed) => [bed.name, bed]));
+    const order = this.order([...beds.keys()]);
+    const tileOf = (name) => Object.assign(this.tiles.get(name) ?? new Tile(name), { bed: beds.get(name) });
+    const held = this.tiles.get(this.pointedAt)?.node;
+    this.tiles = new Map(order.map((name) => [name, tileOf(name)]));
     arrange(
       byId("tiles"),
       [...this.tiles.values()].map(({ node }) => node),
+      held,
     );
     for (const tile of this.tiles.values()) tile.draw();
     let text =
@@ -84,6 +63,21 @@ export class Overview {
         : "Most urgent first";
     if (!found) text = devices ? "No device has such a name" : "Waiting for a device…";
     setText(byId("found"), missing === null ? text : `Waiting for ${missing}…`);
+    this.showDisplaced(order[0] === tiles[0]?.name ? null : tiles[0]);
+  }
+
+  /** While the most urgent device is held away from the top, the toolbar names it. */
+  showDisplaced(bed) {
+    const alert = bed?.alerts[0];
+    byId("displaced").hidden = !alert;
+    byId("found").hidden = Boolean(alert);
+    if (!alert) return;
+    byId("displaced").href = linkTo(bed.name);
+    fill(byId("displaced"), [bed.name, alert], () => [leadingBadge(alert, bed.name)]);
+  }
+
+  leave() {
+    this.tiles = new Map();
   }
 
   showReadings(connected) {

@@ -1,19 +1,33 @@
-// The strip around an alert, in a dialog.
+// The strip around an alert or a symptom, in a dialog.
 
-import { badge, describeLength } from "./alerts.js";
+import { badge } from "./alerts.js";
 import { Refusal, ask } from "./api.js";
 import { BeatPanel } from "./beat.js";
-import { byId, clock, colour, pause, setText } from "./dom.js";
-import { Paper } from "./paper.js";
+import { Calipers } from "./calipers.js";
+import { byId, moment, pause, setText } from "./dom.js";
+import { Paper, drawMoments } from "./paper.js";
+import { savePicture } from "./picture.js";
 import { Signal } from "./signal.js";
 
 const REFRESH_MS = 1000;
+
+function describe({ tone, onset, started, length, phase, ending, evidence, note }) {
+  const when = `${tone === "symptom" ? "at" : "from"} ${moment(onset, started)}`;
+  return [when, length, phase !== "ongoing" && ending, evidence, note && `“${note}”`]
+    .filter(Boolean)
+    .join(" · ");
+}
 
 export class Review {
   strips = new Map(); // by alert; null when beatwire has let one go
   episode = null;
   panel = new BeatPanel(byId("review-beat"));
   paper = new Paper(byId("strip"), (beat) => this.select(beat));
+  calipers = new Calipers(byId("review-calipers"), byId("review-measure"), this.paper, () => this.draw());
+
+  constructor() {
+    byId("review-save").addEventListener("click", () => this.save());
+  }
 
   /** Fetch listed strips one by one, so that they still open after beatwire has stopped. */
   async stock(device, episodes) {
@@ -21,7 +35,7 @@ export class Review {
     for (const id of this.strips.keys()) if (!listed.has(id)) this.strips.delete(id);
     if (this.stocking) return;
     this.stocking = true;
-    for (const { id } of episodes) if (!(await this.load(device, id))) break;
+    for (const { id, past } of episodes) if (!past && !(await this.load(device, id))) break;
     setTimeout(() => (this.stocking = false), REFRESH_MS / 2);
   }
 
@@ -39,24 +53,19 @@ export class Review {
 
   async open(device, episode) {
     this.episode = episode;
-    const facts = [
-      device,
-      `from ${clock(episode.onset, episode.started)}`,
-      describeLength(episode),
-      episode.evidence,
-    ];
-    byId("review-title").replaceChildren(badge(episode));
-    setText(byId("review-facts"), facts.filter(Boolean).join(" · "));
+    this.device = device;
+    byId("review-title").replaceChildren(badge({ ...episode, phase: "" }));
+    setText(byId("review-facts"), `${device} · ${describe(episode)}`);
     this.panel.clear();
-    this.signal = null;
+    this.signal = this.paper.goal = null;
+    this.calipers.set(null);
     this.show("Fetching the strip…");
     byId("review").showModal();
     do {
       const reached = await this.load(device, episode.id);
       if (this.episode !== episode) return;
-      this.show(
-        reached ? "This strip is no longer kept." : "The strip cannot be fetched without a connection.",
-      );
+      const gone = episode.past ? "Strips are not kept across a restart." : "This strip is no longer kept.";
+      this.show(reached ? gone : "The strip cannot be fetched without a connection.");
       if (this.strips.get(episode.id)?.complete) return;
       await pause(REFRESH_MS);
     } while (byId("review").open);
@@ -70,7 +79,7 @@ export class Review {
     const strip = this.strips.get(this.episode.id);
     setText(byId("review-problem"), excuse);
     byId("review-problem").hidden = Boolean(strip);
-    byId("review-scroll").hidden = byId("review-beat").hidden = !strip;
+    for (const part of ["scroll", "beat", "tools"]) byId(`review-${part}`).hidden = !strip;
     if (!strip || !byId("review").open) return;
     const fresh = !this.signal;
     this.signal = new Signal(strip);
@@ -78,27 +87,38 @@ export class Review {
     const from = this.signal.timeAt(0);
     const fitted = this.paper.fit(end - from, byId("review-scroll").clientWidth);
     // Begin at the onset or, when that lies before the strip, near the beats that raised the alert.
-    const focus = this.episode.onset >= from ? this.episode.onset : this.episode.time - 2;
+    const { tone, onset, time } = this.episode;
+    const focus = onset >= from && tone !== "symptom" ? onset : time - 2;
     const since = beats.filter((beat) => beat.time >= focus - 0.05);
     this.select(this.panel.beat ?? since.find(({ label }) => label !== "N") ?? since[0] ?? beats.at(-1));
     if (fresh && !fitted) byId("review-scroll").scrollLeft = (focus - 1 - from) * this.paper.pixelsASecond;
   }
 
+  get moments() {
+    const { tone, onset, time } = this.episode;
+    if (tone === "symptom") return [{ name: "◆ symptom", time }];
+    return [
+      { name: "onset", time: onset },
+      { name: "alert", time },
+    ];
+  }
+
   select(beat) {
-    const { signal, episode } = this;
-    if (beat) this.panel.show(beat, signal, episode.started);
-    const { pen, height, xAt } = this.paper.draw(signal, signal.end, beat);
-    pen.fillStyle = colour("dim");
-    for (let second = Math.ceil(signal.timeAt(0)); second < signal.end - 0.5; second += 2) {
-      pen.fillText(clock(second, episode.started), xAt(second) + 3, height - 5);
-    }
-    pen.fillStyle = colour("text");
-    for (const [name, moment, rise] of [
-      ["onset", episode.onset, 36],
-      ["alert", episode.time, 22],
-    ]) {
-      pen.fillRect(xAt(moment), height - rise - 10, 1, rise + 10);
-      pen.fillText(name, xAt(moment) + 4, height - rise);
-    }
+    if (beat) this.panel.show(beat, this.signal, this.episode.started);
+    this.draw();
+  }
+
+  draw() {
+    if (!this.signal) return;
+    const sheet = this.paper.draw(this.signal, this.signal.end, this.panel.beat);
+    drawMoments(sheet, this.episode.started, this.moments);
+    this.calipers.draw(sheet);
+  }
+
+  save() {
+    const { signal, device, episode, moments, calipers } = this;
+    const facts = `${episode.title} ${describe(episode)}`;
+    const span = [signal.timeAt(0), signal.end];
+    savePicture({ signal, span, device, started: episode.started, facts, moments, calipers });
   }
 }

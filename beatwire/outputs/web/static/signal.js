@@ -2,7 +2,7 @@
 
 import { extent, median, toFloats } from "./dom.js";
 
-const KEEP_S = 40;
+const KEEP_S = 300;
 const BASELINE_HZ = 0.3;
 const MAINS_HZ = [50, 60];
 const NOTCH_WIDTH_HZ = 3;

@@ -1,0 +1,70 @@
+"""One device's episodes and symptoms. The log outlives the device's streams."""
+
+from dataclasses import dataclass, field
+
+from beatwire.outputs.web.episodes import Entry, Episode, Symptom
+from beatwire.outputs.wording import alert_title
+from beatwire.stream.events import Alert, Mark
+
+ENTRIES_A_GROUP = 50
+
+
+@dataclass(slots=True)
+class EventLog:
+    entries: list[Entry] = field(default_factory=list)  # oldest first
+    showing: list[Episode] = field(default_factory=list)  # in the banner, the leading one first
+    revision: int = 0
+    _active: dict[str, Episode] = field(default_factory=dict)
+
+    @property
+    def episodes(self) -> list[Episode]:
+        return [entry for entry in self.entries if isinstance(entry, Episode)]
+
+    def resume(self, alerts: list[Alert]) -> None:
+        """A stream begins, with these alerts open. They are listed once, though a run ended during them."""
+        going_on = {(alert.kind, alert.onset) for alert in alerts}
+        for episode in self.episodes:
+            if episode.phase == "unresolved" and (episode.alert.kind, episode.alert.onset) in going_on:
+                self.entries.remove(episode)
+            elif episode.past:
+                episode.latched = False
+        self._revise()
+
+    def start(self, alert: Alert, started: float | None) -> Episode:
+        self.finish(alert._replace(state="end", reason="replaced"))
+        episode = self._active[alert.kind] = Episode(alert, started)
+        self._add(episode)
+        self._revise()
+        return episode
+
+    def finish(self, end: Alert) -> None:
+        if episode := self._active.pop(end.kind, None):
+            episode.end = end
+            self._revise()
+
+    def stop(self, seconds: float) -> None:
+        for episode in list(self._active.values()):
+            self.finish(episode.alert._replace(state="end", reason="stopped", offset=seconds))
+
+    def add_symptom(self, mark: Mark, started: float | None, stream: str) -> Symptom:
+        during = [alert_title(episode.alert.kind) for episode in self.showing if episode.end is None]
+        symptom = Symptom(mark, started, stream, during)
+        self._add(symptom)
+        self._revise()
+        return symptom
+
+    def acknowledge(self, ids: list[str]) -> None:
+        for episode in self.episodes:
+            episode.acknowledged |= episode.id in ids
+        self._revise()
+
+    def _add(self, entry: Entry) -> None:
+        self.entries.append(entry)
+        group = [old for old in self.entries if old.group == entry.group]
+        if len(group) > ENTRIES_A_GROUP:
+            self.entries.remove(next(old for old in group if old not in self._active.values()))
+
+    def _revise(self) -> None:
+        self.revision += 1
+        showing = (episode for episode in reversed(self.episodes) if episode.showing)
+        self.showing = sorted(showing, key=lambda episode: episode.prominence, reverse=True)
