@@ -21,6 +21,11 @@ class DeviceList(Output):
         self._ended: deque[DeviceView] = deque()
         self._strips = StripStore()
 
+    def history(self, device: str, episodes: list[Json]) -> None:
+        if episodes:
+            name = page_name(device)
+            self.views.setdefault(name, DeviceView(name, EventLog())).log.recall(episodes)
+
     def begin(self, stream: Stream) -> None:
         earlier = self.views.get(page_name(stream.device))
         if earlier and earlier.state == "ended":

@@ -1,10 +1,11 @@
 """One device's episodes and symptoms. The log outlives the device's streams."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 
-from beatwire.outputs.web.episodes import Entry, Episode, Symptom
+from beatwire.outputs.web.episodes import Entry, Episode, Json, Symptom
 from beatwire.outputs.wording import alert_title
-from beatwire.stream.events import Alert, Mark
+from beatwire.stream.events import ALERT_KINDS, Alert, Mark
 
 ENTRIES_A_GROUP = 50
 
@@ -19,6 +20,17 @@ class EventLog:
     @property
     def episodes(self) -> list[Episode]:
         return [entry for entry in self.entries if isinstance(entry, Episode)]
+
+    def recall(self, ends: list[Json]) -> None:
+        """Take in earlier runs. Only an emergency that was the last thing seen calls again."""
+        episodes = [_past_episode(end) for end in ends if end["kind"] in ALERT_KINDS]
+        for episode in episodes:
+            self._add(episode)
+        for episode in reversed(episodes):
+            if episode.end and episode.end.reason == "recovered":
+                break
+            episode.latched = episode.phase == "unresolved"
+        self._revise()
 
     def resume(self, alerts: list[Alert]) -> None:
         """A stream begins, with these alerts open. They are listed once, though a run ended during them."""
@@ -68,3 +80,10 @@ class EventLog:
         self.revision += 1
         showing = (episode for episode in reversed(self.episodes) if episode.showing)
         self.showing = sorted(showing, key=lambda episode: episode.prominence, reverse=True)
+
+
+def _past_episode(fields: Json) -> Episode:
+    end = Alert(**{name: fields[name] for name in Alert._fields if name in fields})
+    stamp = fields.get("timestamp")
+    started = datetime.fromisoformat(stamp).timestamp() - end.time if stamp else None
+    return Episode(end, started, end=end, past=True, latched=False)

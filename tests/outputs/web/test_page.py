@@ -8,7 +8,7 @@ import pytest
 from matplotlib.image import imread
 from playwright.sync_api import expect
 
-from beatwire.stream.events import Vitals
+from beatwire.stream.events import Alert, Vitals
 from beatwire.stream.rhythm.settings import AlertSettings
 from beatwire.stream.source import Battery, End
 from tests.browser import chromium, page  # noqa: F401
@@ -267,6 +267,25 @@ def test_the_overview_acknowledges_and_moves_no_tile_under_the_pointer(page, sta
     assert names.first.inner_text() == "bed-10"
     page.mouse.move(0, 0)
     expect(names).to_have_text(["ann", "bed-10", "bed-3", "bed-2"])
+
+
+def test_a_wearer_who_has_not_returned_shows_the_last_run(page, station):
+    end = Alert("asystole", "end", "critical", 130, 100, reason="stopped", offset=130)
+    station.call(station.page.history, "bob", [end.to_dict()])
+    page.goto(f"{station.url}#device=bob")
+    expect(page.locator("#stale")).to_contain_text("not been seen since")
+    expect(page.locator("#active")).to_have_text(
+        "!!! Asystole at 1:40, still present when monitoring stopped"
+    )
+    expect(page.get_by_role("button", name="Mark symptom")).to_be_disabled()
+    page.locator("#episodes button", has_text="30 s or more").click()
+    expect(page.locator("#review-problem")).to_have_text("Strips are not kept across a restart.")
+    page.get_by_role("button", name="Close").click()
+    station.beats("bob", "NN", heart_rate=66.0)
+    station.keep_alive()
+    expect(page.locator("#rate")).to_have_text("66")
+    expect(page.locator("#active")).to_have_text("No active alert")
+    expect(page.locator("#episodes button")).to_have_count(1)
 
 
 def test_the_page_says_when_it_is_stale_and_reconnects(bedside, station):

@@ -268,6 +268,33 @@ def test_what_is_wrong_now_leads_unless_an_emergency_was_lost_from_sight(devices
     assert showing()[0] == ("Asystole", "unresolved")
 
 
+def ended(kind, reason, onset):
+    alert = Alert(kind, "end", "critical", onset + 30, onset, reason=reason, offset=onset + 20)
+    return Stream("ann", FS, None, 1_700_000_000.0).describe(alert)
+
+
+def test_past_episodes_are_listed_and_only_a_last_emergency_calls_again(devices, script):
+    devices.history("ann", [ended("pause", "recovered", 10), ended("asystole", "stopped", 100)])
+    devices.history("bob", [ended("asystole", "stopped", 10), ended("pause", "recovered", 100)])
+    script.beats("cy", "N")
+    tiles = devices.describe_overview("")["tiles"]
+    assert [(tile["name"], tile["state"], len(tile["alerts"])) for tile in tiles] == [
+        ("ann", "absent", 1),
+        ("cy", "live", 0),
+        ("bob", "absent", 0),
+    ]
+    listed = devices.views["ann"].describe_since(Cursor())["episodes"]
+    assert [(row["length"], row["started"]) for row in listed] == [
+        ("20 s or more", 1_700_000_000),
+        ("20 s", 1_700_000_000),
+    ]
+
+    active = {"asystole": Alert("asystole", "start", "critical", 104.0, 100.0)}
+    script.router.adopt(Stream("ann", FS, ScriptedMonitor(FS), None, 500 * FS, active))
+    listed = devices.views["ann"].describe_since(Cursor())["episodes"]
+    assert [(row["title"], row["phase"]) for row in listed] == [("Asystole", "ongoing"), ("Pause", "over")]
+
+
 def test_a_mark_needs_a_monitored_device_and_a_short_note(station):
     assert fetch(station, "/api/mark?device=nobody", "POST")[0] == 404
     assert fetch(station, "/api/mark", "POST", "x" * 501)[0] == 400
