@@ -59,7 +59,13 @@ def simulate(
         typer.Option(metavar="URL", help="Be devices on this broker instead.", rich_help_panel=MQTT),
     ] = None,
     devices: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="How many. Default: 1.", rich_help_panel=MQTT)
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="How many. Without a SOURCE they are different wearers. Default: 1.",
+            rich_help_panel=MQTT,
+        ),
     ] = None,
     login: LoginOptions,
 ) -> None:
@@ -75,8 +81,13 @@ def simulate(
         run_until_stopped(_play_board(board, recording, pace, serial))
     else:
         from beatwire.devices.mqtt.simulator import simulate_devices
+        from beatwire.devices.synthetic import synthetic_wearers
 
-        run_until_stopped(simulate_devices(login.broker(mqtt), recording, devices or 1, pace))
+        count = devices or 1
+        others = synthetic_wearers(recording, count - 1) if source is None else []
+        if others:
+            log.info("sim-1 plays the demo, which is a real ECG; the other wearers are synthetic")
+        run_until_stopped(simulate_devices(login.broker(mqtt), recording, count, pace, others=others))
 
 
 def _excerpt(source: str | None, file: FileOptions) -> Recording:

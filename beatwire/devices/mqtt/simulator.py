@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import orjson
@@ -24,9 +24,18 @@ PATIENCE_S = 20.0
 
 
 async def simulate_devices(
-    url: str | Broker, recording: Recording, count: int, speed: float, *, name: str = "sim"
+    url: str | Broker,
+    recording: Recording,
+    count: int,
+    speed: float,
+    *,
+    name: str = "sim",
+    others: Sequence[Recording] = (),
 ) -> None:
-    """Devices `sim-1` to `sim-COUNT` each send the whole recording. An infinite `speed` does not wait."""
+    """Devices `sim-1` to `sim-COUNT` each send a whole recording. An infinite `speed` does not wait.
+
+    The devices take `recording` and the `others` in turn. All must have one rate and one length.
+    """
     if not 1 <= count <= MAX_DEVICES:
         raise BeatwireError(f"the number of devices must be from 1 to {MAX_DEVICES:,}, not {count}")
     broker = parse_broker(url) if isinstance(url, str) else url
@@ -40,8 +49,9 @@ async def simulate_devices(
         log.info("playing %s to %s as %s", recording.name, broker, names)
         clock = asyncio.get_running_loop().time
         began = clock()
-        for start_s, length_s, payload in native_messages(recording, period):
+        for messages in zip(*(native_messages(each, period) for each in (recording, *others)), strict=True):
             for number, topic in enumerate(topics):
+                start_s, length_s, payload = messages[number % len(messages)]
                 # Real devices do not send in step, so spread them over the period.
                 wait = began + (start_s + length_s * (number + 1) / count) / speed - clock()
                 if wait > 0.001:
