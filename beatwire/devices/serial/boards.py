@@ -20,6 +20,7 @@ class Commands:
     start: Callable[[int, float | None], tuple[bytes, ...]]  # given the channel's index and --fs
     rates: Mapping[bytes, float] = field(default_factory=dict)  # by the name in the reply
     example: bytes  # the emulator's reply
+    quiet_s: float = 0.0  # the silence that ends a command; commands with less between them run together
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +29,7 @@ class Board:
     title: str
     formats: tuple[Format, ...]  # the stream shows which; the emulator sends the first
     bauds: tuple[int, ...]
-    fs: float | None  # None where the rate must be measured
+    fs: float | None  # nominal, since a measured rate overrules it; None where there is none
     commands: Commands | None = None
     counts_lead_off: bool = True  # whether lead-off marks come at the sampling rate
 
@@ -117,8 +118,9 @@ _TABLE = (
         bauds=(57600, 115200),
         fs=125,
     ),
-    # These two chips sample at 128 Hz, but their sketches wait 8 ms between frames. Their frames look
-    # alike, so the one that discards no bits comes first: it reads both, and scale does not matter.
+    # These two chips sample at 128 Hz, but their sketches wait 8 ms between frames: 125 Hz at best, and
+    # 121.5 on a simulated Uno. Their frames look alike, so the one that discards no bits comes first: it
+    # reads both, and scale does not matter.
     Board(
         name="max30001",
         title="ProtoCentral MAX30001 or MAX30003",
@@ -183,6 +185,7 @@ _TABLE = (
             start=lambda *_: (b"START\n",),
             rates=_CHORDS_RATES,
             example=b"UNO-R3\r\n",
+            quiet_s=1.0,  # the firmware of October 2024 uses Serial.readString()
         ),
     ),
     Board(

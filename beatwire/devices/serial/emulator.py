@@ -10,7 +10,7 @@ import termios
 import threading
 import time
 import tty
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +56,8 @@ class Emulator:
         if baud is not None and self._speed_code is None:
             raise BeatwireError(f"a pseudo-terminal has no speed of {baud} baud; try 9600 or 115200")
         self._link = link
+        self._command = b""  # as yet unfinished, on a board that waits for silence
+        self._command_at = 0.0
         self._master, self._slave = os.openpty()
         self._name = os.ttyname(self._slave)
         tty.setraw(self._slave)
@@ -122,22 +124,30 @@ class Emulator:
 
     def _serve(self, timeout: float) -> bool:
         """Obey commands for up to `timeout` seconds. False once it is time to stop."""
-        if select.select([self._master], [], [], min(max(timeout, 0), 0.2))[0]:
+        quiet_s = self.board.commands.quiet_s if self.board.commands else 0
+        longest = 0.02 if self._command else 0.2
+        if select.select([self._master], [], [], min(max(timeout, 0), longest))[0]:
             data = os.read(self._master, 1024)
             for byte in data if self._in_tune() else b"":
                 self.received = self.received[-255:] + bytes([byte])
-                self._obey()
+                if quiet_s:
+                    self._command, self._command_at = self._command[-255:] + bytes([byte]), time.monotonic()
+                else:
+                    self._obey(self.received.endswith)
+        elif self._command and time.monotonic() - self._command_at >= quiet_s:
+            whole, self._command = self._command.strip(), b""
+            self._obey(lambda command: command.strip() == whole)
         return not self.stopping.is_set()
 
-    def _obey(self) -> None:
+    def _obey(self, was_sent: Callable[[bytes], bool]) -> None:
         commands = self.board.commands
         if commands is None:
             return
-        if self.received.endswith(commands.stop):
+        if was_sent(commands.stop):
             self.streaming = False
-        elif self.received.endswith(commands.ask):
+        elif was_sent(commands.ask):
             self._write(commands.example, LUMP_S)
-        elif self.received.endswith(tuple(commands.start(channel, None)[-1] for channel in range(6))):
+        elif any(was_sent(commands.start(channel, None)[-1]) for channel in range(6)):
             self.streaming = True
 
     def _in_tune(self) -> bool:

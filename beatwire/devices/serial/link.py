@@ -1,6 +1,7 @@
 """An open port: reading it, and the conversation that gets a board streaming. Everything here blocks."""
 
 import contextlib
+import math
 import re
 import threading
 import time
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 import serial
 
+from beatwire.devices.clock import now
 from beatwire.devices.serial.boards import FREE_RUNNING, Board, Commands, identify
 from beatwire.devices.serial.intake import Arrival
 from beatwire.devices.serial.recognise import Recogniser
@@ -17,6 +19,7 @@ from beatwire.devices.serial.wire import Format
 
 GATHER_S = 0.01  # between reads, so that samples travel in small lumps rather than one by one
 COMMAND_PAUSE_S = 0.1  # a BITalino misses commands that come faster
+QUIET_MARGIN = 1.3  # times the silence that ends a command, where a board needs one
 REPLY_S = 0.8
 ASKS = 3  # opening the port resets an Arduino, which is then deaf for about 2 s
 LISTEN_S = 1.0  # at one baud, from its first byte
@@ -35,11 +38,6 @@ class Found(NamedTuple):
     arrivals: Sequence[Arrival]  # all that was heard on the way, so that no sample is lost
 
 
-def now() -> float:
-    # A laptop's sleep is a gap too, and Linux leaves it out of the monotonic clock.
-    return time.clock_gettime(time.CLOCK_BOOTTIME) if hasattr(time, "CLOCK_BOOTTIME") else time.monotonic()
-
-
 class Link:
     """Every method raises `OSError` once the board is unplugged."""
 
@@ -49,6 +47,8 @@ class Link:
         self._stopping = stopping
         self._stop_command: bytes | None = None
         self._drained = False
+        self._pause = 0.0  # between commands
+        self._sent = -math.inf
 
     def read(self) -> Arrival:
         if self._stopping.wait(GATHER_S if self._drained else 0):
@@ -72,6 +72,7 @@ class Link:
         """Start the board if it needs that, and see whether any known format comes at this baud."""
         early: list[Arrival] = []
         if commands := boards[0].commands:
+            self._pause = QUIET_MARGIN * commands.quiet_s
             reply, early = self._ask(commands)
             boards = [identify(boards[0], reply)]
             self._stop_command = commands.stop
@@ -112,7 +113,7 @@ class Link:
         for _ in range(ASKS):
             self._send(commands.stop)  # an earlier program may have left it streaming
             self._send(commands.ask)
-            deadline = now() + REPLY_S
+            deadline = now() + commands.quiet_s + REPLY_S
             while now() < deadline:
                 arrivals.append(self.read())
                 heard = heard[-512:] + arrivals[-1][1]
@@ -121,6 +122,7 @@ class Link:
         return b"", arrivals
 
     def _send(self, command: bytes) -> None:
-        time.sleep(COMMAND_PAUSE_S)
+        time.sleep(max(COMMAND_PAUSE_S, self._sent + self._pause - now()))
         with contextlib.suppress(serial.SerialTimeoutException):  # a board that never reads
             self.port.write(command)
+        self._sent = now()

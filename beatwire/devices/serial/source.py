@@ -8,9 +8,10 @@ from collections.abc import Callable, Iterator
 from itertools import count
 from pathlib import Path
 
+from beatwire.devices.clock import now
 from beatwire.devices.serial.boards import COMMON_BAUDS, find_boards
 from beatwire.devices.serial.intake import Intake
-from beatwire.devices.serial.link import Found, Link, Stopped, now
+from beatwire.devices.serial.link import Found, Link, Stopped
 from beatwire.devices.serial.ports import Socket, choose_port, open_port
 from beatwire.devices.serial.wire import channel_index
 from beatwire.errors import BeatwireError
@@ -107,10 +108,16 @@ class Acquisition:
                 f"{port.port} sends {board.title}, not {self._boards[0].title}; use --board {board.name}"
             )
         rate = self._fs or board.fs
-        pace = f", {rate:g} Hz" if rate else "" if self._known else "; measuring the sampling rate"
+        pace = (
+            f", {'' if self._fs else 'nominally '}{rate:g} Hz"
+            if rate
+            else ""
+            if self._known
+            else "; measuring the sampling rate"
+        )
         log.info("%s: %s at %d baud%s", port.port, board.title, port.baudrate, pace)
         self._boards, self._bauds, self._known = (board,), [port.baudrate], True
-        self._intake.connect(board, found.format, found.arrivals[0][0])
+        self._intake.connect(board, found.format, found.arrivals[0][0], port.baudrate)
         yield from self._intake.feed(found.arrivals)
 
     def _trouble(self, silent: bool) -> str:

@@ -21,7 +21,13 @@ _NUMBER = r"[-+]?(?:\d{1,20}(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _BARE = re.compile(_NUMBER, re.ASCII)
 _LABELLED = re.compile(rf"([A-Za-z][\w ()\[\]/-]{{0,40}}?)\"? *[:=]\s*({_NUMBER})(?![\d.x])", re.ASCII)
 _SEPARATOR = re.compile(r"\s*[,;|]\s*|\s+")
-_LEAD_OFF = re.compile(r"!|leads?[ _-]?off(?: detected)?[.!]*", re.IGNORECASE)
+_LEAD = r"(?<![a-z])(?:lead|electrode)s?"
+_FAULT = r"off|error|fault|fail(?:ure|ed)?|loose|detached|disconnected|not (?:connected|attached|detected)"
+_LEAD_FAULT = re.compile(
+    rf"{_LEAD}(?: is| are)?[ _:-]*(?:{_FAULT})\b|\bcheck (?:\w+ )?{_LEAD}\b", re.IGNORECASE
+)
+# `Lead-off detection enabled` and `Leads off: no` name the fault without reporting it.
+_NO_FAULT = re.compile(r"detection|enabled|disabled|cleared|\b(?:no|none|false|ok)\W*$|^no\b", re.IGNORECASE)
 _REMARK = re.compile(r"\W*[^\W\d]{2}[^\x00-\x08\x0b-\x1f\ufffd]*")
 _ECG = re.compile(r"e[ck]g", re.IGNORECASE)
 _TIME = re.compile(r"t$|ts$|[mu]s$|time|milli|micro", re.IGNORECASE)
@@ -43,6 +49,10 @@ def parse_row(line: str) -> Row | None:
     if all(map(_BARE.fullmatch, fields)):
         return Row(("",) * len(fields), list(map(float, fields)))
     return None
+
+
+def _reports_lead_off(line: str) -> bool:
+    return line == "!" or bool(_LEAD_FAULT.search(line) and not _NO_FAULT.search(line))
 
 
 def _counts_up(values: Sequence[float]) -> bool:
@@ -94,7 +104,7 @@ class TextDecoder:
 
     def _take(self, line: str, readings: list[Reading]) -> None:
         row = parse_row(line)
-        if row is None and _LEAD_OFF.fullmatch(line):
+        if row is None and _reports_lead_off(line):
             self._window.clear()
             self._mark_lead_off(readings)
         elif self._shape is None:

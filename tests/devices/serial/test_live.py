@@ -5,6 +5,7 @@ import contextlib
 import json
 import logging
 import math
+import os
 import random
 import signal
 import threading
@@ -24,7 +25,7 @@ from beatwire.research.evaluation.scoring import score_beats
 from beatwire.stream.signal.resample import resample
 from beatwire.stream.source import Chunk, Gap, Stall
 from tests.helpers import parse_events, run_beatwire, start_beatwire
-from tests.mosquitto import mosquitto  # noqa: F401
+from tests.mosquitto import mosquitto, wait_until  # noqa: F401
 
 WAVE = np.sin(np.arange(60_000) / 9)
 
@@ -122,6 +123,18 @@ def test_boards_are_started_and_stopped(name, options, commands, fs):
         while board.streaming:
             board.stopping.wait(0.02)
     assert board.received.endswith(commands)
+
+
+def test_chords_commands_that_come_close_together_are_not_obeyed():
+    with plugged("chords") as board:
+        port = os.open(board.path, os.O_RDWR | os.O_NOCTTY)
+        os.write(port, b"WHORU\nSTART\n")
+        wait_until(lambda: board.received)
+        board.stopping.wait(1.3)
+        assert not board.streaming
+        os.write(port, b"START\n")
+        wait_until(lambda: board.streaming)
+        os.close(port)
 
 
 def test_corrupt_and_split_frames():

@@ -76,6 +76,28 @@ def test_leads_off(style, mark):
     assert decode(data) == COUNTS[:100] + ["!"] * 100 + COUNTS[200:]
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "ECG lead error",
+        "ECG lead error, check leads",
+        "LEAD_OFF",
+        "Warning: leads off detected!",
+        "Electrodes are not connected",
+        "Check your electrodes",
+    ],
+)
+def test_a_lead_fault_in_words(line):
+    assert decode(lines("{v}\n", 0, 100) + f"{line}\n".encode() * 70) == COUNTS[:100] + ["!"] * 70
+
+
+@pytest.mark.parametrize(
+    "line", ["Lead-off detection enabled", "Leads off: no", "No lead error", "Leads OK", "Lead offset ready"]
+)
+def test_a_remark_about_the_leads_is_no_fault(line):
+    assert decode(lines("{v}\n", 0, 100) + f"{line}\n".encode() + lines("{v}\n", 100)) == COUNTS
+
+
 def test_minus_one_is_a_sample_in_a_signed_signal():
     signal = [*range(30, -30, -1), 90, -1, -1]
     assert decode("".join(f"ECG:{value}\n" for value in signal).encode()) == signal

@@ -25,7 +25,7 @@ def arrivals(name, rate, seconds, *, lost=range(0), off=range(0), late=None, for
 
 def connect(name, fs=None):
     intake = Intake("board", fs, None)
-    intake.connect(BOARDS[name], BOARDS[name].formats[0], 100)
+    intake.connect(BOARDS[name], BOARDS[name].formats[0], 100, 115200)
     return intake
 
 
@@ -81,6 +81,38 @@ def test_a_wrong_declared_rate_is_warned_of_once(declared, warnings, caplog):
     assert len(warned) == warnings
     assert all("--fs 250" in message or "--fs 249.9" in message for message in warned)
     assert not gaps(items)
+
+
+@pytest.mark.parametrize(
+    ("name", "rate"), [("olimex", 125), ("olimex", 500), ("olimex", 256), ("max30001", 121.5)]
+)
+def test_a_measured_rate_overrules_the_nominal_one_from_the_first_sample(name, rate, caplog):
+    items = run(name, arrivals(name, rate, 30))
+    assert [item.fs for item in items] == [pytest.approx(rate, rel=0.003)] * len(items)
+    assert (signal(items)[0], slip(items), gaps(items)) == (1, 0, [])
+    assert "restart with --fs" not in caplog.text
+
+
+def test_a_nominal_rate_is_confirmed_in_two_seconds():
+    assert run("olimex", arrivals("olimex", 250, 2))[0].fs == 250
+
+
+def test_a_rate_that_the_line_cannot_carry_is_a_recording_played_fast():
+    assert {item.fs for item in run("olimex", arrivals("olimex", 1250, 13, lump=20))} == {250}
+
+
+def test_samples_kept_for_measuring_survive_an_unplug():
+    intake = connect("olimex")
+    assert run("olimex", arrivals("olimex", 125, 4), intake=intake) == []
+    items = intake.disconnect()
+    assert (len(signal(items)), items[0].fs) == (500, pytest.approx(125, rel=0.01))
+
+
+def test_a_board_that_changes_its_rate_is_followed():
+    faster = [(time + 8, data) for time, data in arrivals("ads1292r", 250, 25)]
+    items = run("ads1292r", [*arrivals("ads1292r", 125, 8), *faster])
+    assert (items[0].fs, items[-1].fs) == (125, pytest.approx(250, rel=0.003))
+    assert len({item.fs for item in items}) == 2
 
 
 @pytest.mark.parametrize(("name", "rate"), [("olimex", 250), ("cyton", 250), ("chords", 500)])
