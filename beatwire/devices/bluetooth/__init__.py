@@ -1,0 +1,1 @@
+"""Chest straps and boards on Bluetooth Low Energy."""

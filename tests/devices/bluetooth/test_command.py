@@ -1,0 +1,100 @@
+"""`beatwire ble` itself, through unmodified bleak."""
+
+import signal
+
+import numpy as np
+import pytest
+
+from beatwire.research.databases import load_record
+from beatwire.research.evaluation.scoring import score_beats
+from beatwire.stream.signal.resample import resample
+from tests.devices.bluetooth.straps import Movesense, Polar, Uart
+from tests.helpers import run_beatwire
+
+
+@pytest.fixture(scope="module")
+def record(data):
+    return load_record(data / "mitdb" / "221")
+
+
+@pytest.mark.parametrize(
+    ("kind", "fs", "options"), [(Polar, 130.17, []), (Movesense, 125, ["--fs", 125]), (Uart, 125, [])]
+)
+def test_record_221_through_every_kind_of_strap(kind, fs, options, record, bluez, start):
+    times = np.arange(int(len(record.signal) / record.fs * fs)) / fs
+    smooth = resample(resample(record.signal, record.fs, round(fs)), round(fs), 2000)
+    strap = kind("221", 1000 * np.interp(times, np.arange(len(smooth)) / 2000, smooth), fs, speed=1000)
+    bluez(strap)
+    monitor = start("ble", "A0:9E:1A:00:00:00", "--jsonl", *options)
+    monitor.until(lambda: strap.finished)
+    strap.in_range = False
+    beats = monitor.says("lost").stop().events("beat")
+    score = score_beats(record, [beat["time"] for beat in beats], [beat["label"] for beat in beats])
+    print(f"{kind.__name__}: QRS F1 {score.qrs.f1:.2f}")
+    assert score.qrs.f1 >= 99
+
+
+def test_two_straps_of_which_one_drops_out_and_returns(bluez, start, ecg, mosquitto):
+    microvolts = 5 * np.tile(resample(ecg, 360, 250), 6)
+    steady = Movesense("2030", microvolts, 250, speed=10)
+    wanderer = Polar("A1", resample(microvolts, 250, 130), speed=10, battery=9)
+    bluez(steady, wanderer)
+    watcher = mosquitto.watch("beatwire/#")
+    monitor = start("ble", steady.name, wanderer.name, "--jsonl", "--publish", mosquitto.url)
+
+    def wait_for_more_beats(strap):
+        before = len(monitor.events("beat", device=strap.name))
+        monitor.until(lambda: len(monitor.events("beat", device=strap.name)) > before + 10)
+
+    wait_for_more_beats(wanderer)
+    wanderer.in_range = False
+    monitor.until(lambda: monitor.events("alert", device=wanderer.name, kind="no_data", state="start"))
+    wait_for_more_beats(steady)
+    wanderer.in_range = True
+    monitor.until(lambda: monitor.events("alert", device=wanderer.name, kind="no_data", state="end"))
+    wait_for_more_beats(wanderer)
+    monitor.stop(signal.SIGINT)
+
+    beats = monitor.events("beat", device=wanderer.name)
+    assert beats[np.argmax(np.diff([beat["time"] for beat in beats])) + 1]["rr"] is None
+    assert not monitor.events("alert", kind="asystole")
+    assert (steady.connections, wanderer.connections) == (1, 2)
+    assert (steady.commands[-1][0], wanderer.commands[-1]) == (2, wanderer.stop)
+    assert "Polar H10 A1: the battery is low, at 9 %" in monitor.err
+    assert all(line.startswith("beatwire: ") for line in monitor.err.splitlines())
+    for strap in (steady, wanderer):
+        assert watcher.wait_for("status", device=strap.name)[0]["monitor"].startswith("ble-")
+
+
+def test_unworn_straps_raise_no_rhythm_alert_and_a_runner_no_tachycardia(bluez, start):
+    dice, seconds = np.random.default_rng(0), np.arange(130 * 60) / 130
+    signals = {
+        "flat": np.zeros(len(seconds)),
+        "hiss": dice.normal(0, 15, len(seconds)),
+        "hum": 3000 * np.sin(2 * np.pi * 50 * seconds) + dice.normal(0, 100, len(seconds)),
+        "runner": sum(
+            height * np.exp(-(((seconds % 0.375 - at) / width) ** 2))
+            for height, at, width in ((120, 0.04, 0.02), (1200, 0.15, 0.012), (250, 0.3, 0.03))
+        ),
+    }
+    straps = [Polar(name, samples, speed=100) for name, samples in signals.items()]
+    bluez(*straps)
+    monitor = start("ble", *(strap.name for strap in straps), "--jsonl")
+    monitor.until(lambda: all(strap.finished for strap in straps))
+    for strap in straps:
+        strap.in_range = False
+    monitor.says("lost", len(straps)).stop()
+    *unworn, runner = (
+        {a["kind"] for a in monitor.events("alert", device=s.name)} - {"no_data"} for s in straps
+    )
+    assert all(kinds and kinds <= {"lead_off", "poor_signal"} for kinds in unworn), unworn
+    assert len(monitor.events("beat", device="Polar H10 runner")) > 150
+    assert "tachycardia" not in runner
+
+
+def test_an_error_is_one_line(bluez):
+    bluez(powered=False)
+    result = run_beatwire("ble", "--jsonl")
+    assert (result.returncode, result.stdout) == (1, "")
+    assert result.stderr.splitlines()[-1].startswith("beatwire: error: Bluetooth is off")
+    assert "Traceback" not in result.stderr
