@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Callable, Collection
 
 from beatwire.devices.bluetooth.frames import is_off_skin, read_battery
@@ -14,7 +15,7 @@ from beatwire.devices.bluetooth.uart import UartTimeline
 from beatwire.devices.clock import now
 from beatwire.devices.serial.intake import STAND_IN_RATE, join_chunks
 from beatwire.errors import BeatwireError
-from beatwire.stream.source import Battery, End, Item, Stall
+from beatwire.stream.source import Battery, Chunk, End, Gap, Item, Stall
 
 log = logging.getLogger(__name__)
 
@@ -89,7 +90,7 @@ class Follower:
         return found[0]
 
     async def _attempt(self, radio: Radio, known: Sighting | None) -> None:
-        link = None
+        link, connected_at = None, math.inf
         try:
             while link is None:
                 async with radio.turn_with(self._pick, known) as strap:
@@ -100,12 +101,12 @@ class Follower:
                 if not self._has_streamed:
                     self._report_absence()
             timeline = self._timeline = self._timeline or self._make_timeline(link.kind)
-            timeline.connect(now())
+            timeline.connect(connected_at := now())
             log.info("%s: connected, as a %s", self._name, link.kind.title)
             await link.start(self._fs)
             await self._listen(link, timeline)
         except RADIO_ERRORS:
-            if self._has_streamed and self._timeline:  # at once, since closing a dead link takes time
+            if self._timeline and self._timeline.heard > connected_at:  # now: a dead link is slow to close
                 self._send(self._timeline.disconnect())
             raise
         finally:
@@ -135,8 +136,6 @@ class Follower:
                 self._send(join_chunks(items))
             if timeline.heard != heard:
                 flowing, silent_for = True, 0.0
-                self._has_streamed, self._failures = True, 0
-                self._told.clear()
             else:  # a host that was busy has not been listening, so no turn counts for more than a tick
                 silent_for += min(now() - began, TICK_S)
             if not flowing and not waiting and silent_for > SLOW_START_S:
@@ -173,6 +172,9 @@ class Follower:
         """A stream that opens knows nothing of the battery, so it is told."""
         for item in items:
             self._emit(item)
+            if isinstance(item, Chunk | Gap):
+                self._has_streamed, self._failures = True, 0
+                self._told.clear()
             rate = None if isinstance(item, End | Battery) else item.fs
             if rate and rate != self._stream_rate and self._battery is not None:
                 self._emit(Battery(self._device, self._battery))
@@ -182,11 +184,11 @@ class Follower:
         self._report(f"found no {self._name!r} yet; {NOT_FOUND_ADVICE}; still looking")
 
     def _report(self, trouble: str) -> None:
-        """Warn once, and raise `no_data`."""
-        if trouble not in self._told:
-            self._told.add(trouble)
-            log.warning("%s", trouble)
+        """Raise `no_data`, and warn once."""
         if self._timeline is not None:
             self._send(self._timeline.disconnect())
         elif self._stream_rate is None:
             self._send([Stall(self._device, STAND_IN_RATE)])
+        if trouble not in self._told:
+            self._told.add(trouble)
+            log.warning("%s", trouble)

@@ -67,11 +67,12 @@ class Timeline:
         self._held.append(self._newest)
         if newest and not self._newest.resumed:
             self._follow_rate(self._step(newest, self._newest))
-        if (
-            self._fs is None
-            and sum(len(each.samples) for each in self._held) < LONGEST_MEASURE_S * self._rate
-        ):
-            return []
+        if self._fs is None:
+            if sum(len(each.samples) for each in self._held) < LONGEST_MEASURE_S * self._nominal:
+                return []
+            log.warning(
+                "%s: its stamps do not fit %g Hz, so heart rates may be wrong", self._device, self._nominal
+            )
         return self._release(wait=True)
 
     def stall(self) -> list[Item]:
@@ -117,7 +118,7 @@ class Timeline:
             if frame.off_skin:
                 items.append(Gap(self._device, fs, len(frame.samples), lead_off=True))
             else:
-                items.append(Chunk(self._device, fs, frame.samples))
+                items.append(Chunk(self._device, fs, frame.samples, "µV"))
         return items
 
     def _leap(self, before: Received, after: Received) -> float:

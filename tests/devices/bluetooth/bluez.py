@@ -12,7 +12,7 @@ from tests.devices.bluetooth.straps import Refusal, Uart
 
 ADAPTER = "/org/bluez/hci0"
 TURN_S = 0.01
-MOST_FRAMES = 40  # in a turn, which keeps the socket from filling
+MOST_FRAMES = 60  # before the daemon must catch up, since dbus-fast gives up on a full socket
 CONFIG = """<busconfig>
   <listen>{address}</listen>
   <auth>EXTERNAL</auth>
@@ -58,10 +58,13 @@ class BlueZ:
 
     async def _serve(self, address):
         self._bus = await MessageBus(bus_address=address).connect()
-        self._sent = None
-        self._objects()
         self._bus.add_message_handler(self._answer)
         await self._bus.request_name("org.bluez")
+        for path, interfaces in self._objects().items():  # as a service that has restarted does
+            manager = "org.freedesktop.DBus.ObjectManager"
+            await self._bus.send(
+                Message.new_signal("/", manager, "InterfacesAdded", "oa{sa{sv}}", [path, interfaces])
+            )
         self._ready.set()
         owed, last = dict.fromkeys(self.devices, 0.0), time.monotonic()
         while not self.stopping:
@@ -79,8 +82,11 @@ class BlueZ:
                     owed[path] -= strap.size
                     if (flowing or away) and not strap.finished and (frame := strap.next_frame()):
                         strap.notify(strap.data, frame)
-            if self._sent:
-                await self._sent
+                if flowing:
+                    await asyncio.sleep(0)
+                    await self._bus.call(
+                        Message("org.freedesktop.DBus", "/", "org.freedesktop.DBus", "GetId")
+                    )
         await self._bus.release_name("org.bluez")
         self._bus.disconnect()
         await self._bus.wait_for_disconnect()
@@ -123,7 +129,7 @@ class BlueZ:
         signal = Message.new_signal(
             path, "org.freedesktop.DBus.Properties", "PropertiesChanged", "sa{sv}as", body
         )
-        self._sent = self._bus.send(signal)
+        self._bus.send(signal)
 
     def _link(self, path, up):
         strap = self.devices[path]

@@ -103,7 +103,7 @@ class Movesense(Strap):
 class Uart(Strap):
     """Prints `milliseconds,count`, and cuts its text anywhere."""
 
-    size = 16
+    size = 18  # lines, which come to about the 244 bytes of a long notification
     service, data = (f"6e40000{digit}-b5a3-f393-e0a9-e50e24dcca9e" for digit in "13")
 
     def __init__(self, *arguments, **options):

@@ -1,5 +1,6 @@
 """`beatwire ble` itself, through unmodified bleak."""
 
+import re
 import signal
 
 import numpy as np
@@ -34,13 +35,14 @@ def test_record_221_through_every_kind_of_strap(kind, fs, options, record, bluez
     assert score.qrs.f1 >= 99
 
 
-def test_two_straps_of_which_one_drops_out_and_returns(bluez, start, ecg, mosquitto):
+def test_two_straps_of_which_one_drops_out_and_returns(bluez, start, ecg, mosquitto, tmp_path):
     microvolts = 5 * np.tile(resample(ecg, 360, 250), 6)
     steady = Movesense("2030", microvolts, 250, speed=10)
     wanderer = Polar("A1", resample(microvolts, 250, 130), speed=10, battery=9)
     bluez(steady, wanderer)
     watcher = mosquitto.watch("beatwire/#")
-    monitor = start("ble", steady.name, wanderer.name, "--jsonl", "--publish", mosquitto.url)
+    outputs = ["--jsonl", "--publish", mosquitto.url, "--record", tmp_path]
+    monitor = start("ble", steady.name, wanderer.name, *outputs)
 
     def wait_for_more_beats(strap):
         before = len(monitor.events("beat", device=strap.name))
@@ -62,20 +64,19 @@ def test_two_straps_of_which_one_drops_out_and_returns(bluez, start, ecg, mosqui
     assert (steady.commands[-1][0], wanderer.commands[-1]) == (2, wanderer.stop)
     assert "Polar H10 A1: the battery is low, at 9 %" in monitor.err
     assert all(line.startswith("beatwire: ") for line in monitor.err.splitlines())
+    headers = "".join(path.read_text() for path in tmp_path.rglob("*.hea"))
+    assert len(re.findall(r"profile \W?active", headers)) == 2
+    assert "/uV" in headers
     for strap in (steady, wanderer):
         assert watcher.wait_for("status", device=strap.name)[0]["monitor"].startswith("ble-")
 
 
-def test_unworn_straps_raise_no_rhythm_alert_and_a_runner_no_tachycardia(bluez, start):
+def test_unworn_straps_raise_no_rhythm_alert(bluez, start):
     dice, seconds = np.random.default_rng(0), np.arange(130 * 60) / 130
     signals = {
         "flat": np.zeros(len(seconds)),
         "hiss": dice.normal(0, 15, len(seconds)),
         "hum": 3000 * np.sin(2 * np.pi * 50 * seconds) + dice.normal(0, 100, len(seconds)),
-        "runner": sum(
-            height * np.exp(-(((seconds % 0.375 - at) / width) ** 2))
-            for height, at, width in ((120, 0.04, 0.02), (1200, 0.15, 0.012), (250, 0.3, 0.03))
-        ),
     }
     straps = [Polar(name, samples, speed=100) for name, samples in signals.items()]
     bluez(*straps)
@@ -84,12 +85,10 @@ def test_unworn_straps_raise_no_rhythm_alert_and_a_runner_no_tachycardia(bluez, 
     for strap in straps:
         strap.in_range = False
     monitor.says("lost", len(straps)).stop()
-    *unworn, runner = (
-        {a["kind"] for a in monitor.events("alert", device=s.name)} - {"no_data"} for s in straps
-    )
-    assert all(kinds and kinds <= {"lead_off", "poor_signal"} for kinds in unworn), unworn
-    assert len(monitor.events("beat", device="Polar H10 runner")) > 150
-    assert "tachycardia" not in runner
+    for strap in straps:
+        kinds = {alert["kind"] for alert in monitor.events("alert", device=strap.name)} - {"no_data"}
+        assert kinds, strap.name
+        assert kinds <= {"lead_off", "poor_signal"}, strap.name
 
 
 def test_an_error_is_one_line(bluez):

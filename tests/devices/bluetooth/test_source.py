@@ -176,6 +176,30 @@ def test_a_strap_that_stops_sending_is_started_again(announced, bluez, monkeypat
     assert Stall in map(type, collect(is_back, strap.name))
 
 
+def test_a_strap_is_picked_up_after_the_bluetooth_service_has_died(bluez, monkeypatch, caplog):
+    monkeypatch.setattr(follower, "DEAD_LINK_S", 0.5)
+    before, after = Polar("A1", WAVE), Polar("A1", WAVE)
+    service, tasks = bluez(before), []
+
+    async def restart():
+        service.close()
+        while "service is not running" not in caplog.text:
+            await asyncio.sleep(0.01)
+        bluez(after)
+
+    def is_back(items):
+        tasks[:] = tasks or [asyncio.create_task(restart())]
+        return after.streaming and isinstance(items[-1], Chunk)
+
+    assert Stall in map(type, collect(is_back, before.name))
+
+
+def test_a_board_that_is_too_slow_stops_the_command(bluez):
+    bluez(Uart("ESP32", WAVE, 20, speed=1000))
+    with pytest.raises(BeatwireError, match="20 samples a second, too slow"):
+        collect(bool, "ESP32")
+
+
 def test_the_battery_is_shown_and_warned_of_once(bluez, caplog):
     strap, levels = Polar("A1", WAVE, battery=80), [20, 22, 19]
     bluez(strap)

@@ -79,9 +79,10 @@ def test_late_and_repeated_frames_make_no_gap():
     assert (gaps(items), frames(items)) == ([], list(range(40)))
 
 
-def test_stamps_that_stand_still_leave_the_nominal_rate():
+def test_stamps_that_stand_still_leave_the_nominal_rate(caplog):
     items = run([(n, polar_frame(0, [n] * 73)) for n in range(20)])
     assert (items[0].fs, gaps(items), frames(items)) == (130, [], list(range(20)))
+    assert caplog.text.count("do not fit 130 Hz") == 1
 
 
 @pytest.mark.parametrize("shift", [0, -1e7, 1e7, -300], ids=["kept", "reset", "set", "rebooted"])
