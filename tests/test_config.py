@@ -22,12 +22,13 @@ EXPECTED = replace(AlertSettings(), bradycardia_rate=50, bradycardia_beats=8, mu
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end):
     path = tmp_path / "alerts.toml"
     path.write_bytes(TOML.replace("\n", line_end).encode(encoding))
-    assert load_config(path) == load_config(str(path)) == EXPECTED
+    assert load_config(path) == load_config(str(path))
+    assert load_config(path).settings_for() == EXPECTED
 
 
 def test_tables_and_flat_keys_are_the_same_settings():
     config = {"bradycardia": {"rate": 50}, "bradycardia_beats": 8, "muted": ["couplet"]}
-    assert load_config(config) == load_config(EXPECTED) == EXPECTED
+    assert load_config(config).settings_for() == load_config(EXPECTED).settings_for() == EXPECTED
 
 
 @pytest.mark.parametrize(
@@ -64,6 +65,22 @@ def test_broken_toml_names_its_line(tmp_path):
         load_config(tmp_path / "a.toml")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a." * 20_000 + "a = 1",
+        "[pause_seconds" + ".a" * 3000 + "]",
+        '"\\"" . ' * 9000 + "a = 1",
+        "pause_seconds = " + "{a.a.a.a.a.a.a.a = " * 200 + "1" + "}" * 200,
+    ],
+    ids=["key", "table", "quoted", "inline"],
+)
+def test_deep_nesting_is_refused_in_one_short_line(tmp_path, text):
+    (tmp_path / "a.toml").write_text(text)
+    with pytest.raises(BeatwireError, match=r"over 8 parts|nest too deeply"):
+        load_config(tmp_path / "a.toml")
+
+
 NAMES = st.sampled_from([*KEYS, *ALERT_KINDS, "rate", "beats", "version"]) | st.text(max_size=3)
 SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | NAMES
 VALUES = st.recursive(SCALARS, lambda inner: st.lists(inner) | st.dictionaries(NAMES, inner), max_leaves=4)
@@ -72,7 +89,7 @@ VALUES = st.recursive(SCALARS, lambda inner: st.lists(inner) | st.dictionaries(N
 @given(st.dictionaries(NAMES, VALUES, max_size=2))
 def test_any_mapping_gives_settings_or_one_clear_line(config):
     try:
-        assert isinstance(load_config(config), AlertSettings)
+        assert isinstance(load_config(config).settings_for(), AlertSettings)
     except BeatwireError as error:
         assert "\n" not in str(error)
 
@@ -89,4 +106,4 @@ def test_the_manual_gives_every_threshold_with_its_default_and_range(tmp_path):
         lowest, highest = setting.metadata["range"]
         assert f"| `{setting.name}` | {setting.default:g} | {lowest} to {highest} |" in page
     (tmp_path / "example.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
-    assert load_config(tmp_path / "example.toml") != AlertSettings()
+    assert load_config(tmp_path / "example.toml").settings_for() != AlertSettings()

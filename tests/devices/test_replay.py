@@ -10,6 +10,7 @@ from beatwire import BeatwireError, Monitor
 from beatwire.devices import replay
 from beatwire.devices.files import open_demo
 from beatwire.devices.replay import parse_speed, replay_recording
+from beatwire.stream.source import Gap
 from tests.devices.files import exports
 from tests.devices.files.exports import ecg, lines, samples_of
 from tests.helpers import parse_events, run_beatwire, start_beatwire
@@ -63,6 +64,20 @@ def test_start_and_stop_pick_a_span():
 def test_a_senseless_span_is_refused(start, stop, message):
     with pytest.raises(BeatwireError, match=message):
         replay_recording(open_demo(), start_s=start, stop_s=stop)
+
+
+def test_a_long_gap_is_one_item_and_chunks_carry_the_unit(tmp_path):
+    values = ecg(250)
+    rows = (f"{row / 250 + 518_400 * (row >= 1000):.3f},{value}" for row, value in enumerate(values))
+    recording = exports.open_text(tmp_path, lines("time,ECG (mV)", rows))
+
+    async def collect():
+        return [item async for item in replay_recording(recording, speed=math.inf)]
+
+    before, gap, after = asyncio.run(collect())
+    assert gap == Gap("export", 250, 518_400 * 250)
+    assert_array_equal(np.concatenate([before.samples, after.samples]), values)
+    assert before.unit == after.unit == "mV"
 
 
 def test_speeds():

@@ -98,6 +98,17 @@ def test_a_damaged_model_is_refused(tmp_path_factory, place, cut):
         Monitor(360, model=path)
 
 
+def test_an_oversized_model_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.bwm").open("wb") as file:
+        file.truncate(65 << 20)
+    with pytest.raises(BeatwireError, match="over 64 MB"):
+        read_model(tmp_path / "huge.bwm")
+    with zipfile.ZipFile(tmp_path / "wordy.bwm", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("manifest.json", "[" + "[]," * (2 << 20) + "[]]")
+    with pytest.raises(BeatwireError, match="too large"):
+        read_model(tmp_path / "wordy.bwm")
+
+
 def test_a_pickle_is_never_loaded(tmp_path):
     class Tell:
         def __reduce__(self):

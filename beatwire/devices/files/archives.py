@@ -27,7 +27,8 @@ _DAMAGE = (
     ValueError,
 )
 _NO_RECORDING = re.compile(
-    r"(.*/)?(\.|__MACOSX/|readme|licen[cs]e|thumbs\.db|sha\d+sums).*|.*(/|\.(md|pdf|png|jpe?g|html?))", re.I
+    r"(.*/)?(\.[^./]|__MACOSX/|readme|licen[cs]e|thumbs\.db|sha\d+sums).*|.*(/|\.(md|pdf|png|jpe?g|html?))",
+    re.I,
 )
 _PLAIN_NAME = re.compile(r"\w[\w .+-]{0,200}")
 

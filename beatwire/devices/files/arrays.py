@@ -33,7 +33,7 @@ _START = re.compile(r"start|time|date$|record|^ts?$", re.I)
 class Channel(NamedTuple):
     key: Key
     array: Any  # anything that slices as NumPy's arrays do, so that it may stay on disk
-    index: tuple[int | None, ...]  # None along the axis of time
+    place: tuple[int | None, ...]  # None along the axis of time
 
     @property
     def name(self) -> str:
@@ -41,10 +41,10 @@ class Channel(NamedTuple):
 
     @property
     def length(self) -> int:
-        return self.array.shape[self.index.index(None)]
+        return self.array.shape[self.place.index(None)]
 
     def read(self, start: int) -> Samples:
-        values = self.array[tuple(slice(start, start + PIECE) if at is None else at for at in self.index)]
+        values = self.array[tuple(slice(start, start + PIECE) if at is None else at for at in self.place)]
         samples = as_numbers(values)
         if values.dtype == np.int16:
             samples[values == -32768] = np.nan  # as in PhysioNet's exports

@@ -53,6 +53,10 @@ def ecg_rank(name: str) -> int:
     parts = words(name)
     if any(map(_DERIVED.fullmatch, parts)):
         return 0
+    if "." in name and (inner := ecg_rank(name.partition(".")[2][-200:])) > 2 * bool(
+        _ECG.search(name.casefold())
+    ):
+        return inner  # a field of a structure, as in `record.II`
     core = _core(parts)
     named_ecg = bool(_ECG.search(name.casefold()))
     if _LEAD_TWO.fullmatch("".join(core)) or (named_ecg and "llra" in "".join(core)):

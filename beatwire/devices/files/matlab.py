@@ -54,7 +54,7 @@ def _unpacked_lengths(file: IO[bytes]) -> Iterator[int]:
 def open_matlab_hdf5(name: str, path: Path, lead: str | None, fs: float | None) -> Recording:
     h5py = import_extra("h5py", name, "a MATLAB 7.3 file")
     variables: dict[Key, Any] = {}
-    seen = set()
+    seen: set[Any] = set()
 
     def visit(node: Any, key: Key) -> None:
         if node.id in seen or len(key) > MAX_DEPTH or len(seen) > 10 * MAX_CHANNELS:

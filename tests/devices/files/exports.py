@@ -256,3 +256,16 @@ EXPORTS = (
         plain,
     ),
 )
+
+
+def save(folder, name, content):
+    path = folder / name
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def assert_opens(path, samples, rate, tolerance=0, **options):
+    recording = open_recording(path, **options)
+    assert (recording.fs, recording.length) == (rate, len(samples))
+    np.testing.assert_allclose(samples_of(recording), samples, atol=tolerance, rtol=0)
+    return recording

@@ -68,6 +68,27 @@ def test_a_truncated_edf_gives_what_it_holds(tmp_path, caplog):
         open_recording(path)
 
 
+@pytest.mark.parametrize(
+    ("place", "word"),
+    [(568, b"none"), (592, b"nan"), (616, b""), (244, b"1,0"), (576, None), (600, None)],
+)
+def test_decimal_commas_and_quirks_in_an_unused_channel_are_no_damage(tmp_path, place, word):
+    path = write_edf(tmp_path / "night.edf")
+    content = path.read_bytes()
+    word = content[place : place + 8].replace(b".", b",") if word is None else word.ljust(8)
+    assert word != content[place : place + 8]
+    path.write_bytes(content[:place] + word + content[place + 8 :])
+    assert_allclose(samples_of(open_recording(path)), VALUES, atol=1e-4)
+
+
+def test_the_start_is_read_unless_it_is_hidden(tmp_path):
+    start = datetime.datetime(2024, 5, 6, 7, 8, 9)
+    described = {"recording": edfio.Recording(startdate=start.date()), "starttime": start.time()}
+    edfio.Edf([edfio.EdfSignal(VALUES, 250)], **described).write(tmp_path / "dated.edf")
+    assert open_recording(tmp_path / "dated.edf").start == start
+    assert open_recording(write_edf(tmp_path / "hidden.edf")).start is None
+
+
 def test_a_slow_channel_is_refused(tmp_path):
     with pytest.raises(BeatwireError, match="25 Hz is too slow"):
         open_recording(write_edf(tmp_path / "night.edf"), lead="accelerometer x")

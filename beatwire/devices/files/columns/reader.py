@@ -93,7 +93,7 @@ def _spool(
         samples = np.full(run, np.nan) if isinstance(run, int) else run
         if (off := samples == LEAD_OFF).any():
             edges = total + np.flatnonzero(np.diff(off, prepend=False, append=False))
-            lead_off += map(tuple, edges.reshape(-1, 2).tolist())
+            lead_off += zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True)
             samples[off] = np.nan
         length, offset = spans.pop() if spans and spans[-1][1] is not None else (0, spool.tell())
         spans.append((length + len(samples), offset))

@@ -15,9 +15,12 @@ from beatwire.stream.source import Samples
 Row = TypeVar("Row")
 
 _IDENTITY = re.compile(
-    r"(.* )?(dev|device|patient|subject|participant|wearer|user|client|topic|mac|recording)"
-    r"( ?(id|name|address))?|(sensor|node|board) ?id"
+    r"(dev|device|patient|subject|participant|wearer|user|client|topic|mac|recording)( ?(id|name|address))?"
+    r"|(sensor|node|board) ?id"
 )
+_MEASUREMENT = re.compile(r"([^:=]+[:=])?\W*[\d.,]+([eE][-+]?\d+)? ?[mµμu]?V?")  # 7, ECG:512 or 0.5 mV
+MOST_NUMBERED = 64  # devices; a column of more numbers is a signal, whatever its name
+MOST_UNNAMED = 6  # a column of more numbers, each in its turn, is a row counter
 
 
 class Selection:
@@ -63,7 +66,12 @@ def select_stream(
         return Selection(name, asked, value, least), rest.strip() or None
     times = list(times)
     mixed = {field: cells for field, cells in fields.items() if len(_common(cells, least)) > 1}
-    named = [field for field in fields if _IDENTITY.fullmatch(" ".join(words(field)))]
+    named = [
+        field
+        for field, cells in fields.items()
+        if _IDENTITY.fullmatch(" ".join(words(field.rpartition(".")[2])))
+        and (field.lower().endswith("id") or len(set(cells)) <= MOST_NUMBERED or _are_words(set(cells)))
+    ]
     found = [field for field, cells in mixed.items() if field in named or _separates(cells, times, least)]
     if not found:  # a second device may yet come
         return (Selection(name, named[0], None, least) if named else None), lead
@@ -79,12 +87,20 @@ def _common(cells: Sequence[str], least: int) -> Collection[str]:
     return common if sum(common.values()) > 0.9 * len(cells) else ()
 
 
+def _are_words(values: Collection[str]) -> bool:
+    return all(
+        re.search(r"[^\W\d_]", value) and not _MEASUREMENT.fullmatch(value) for value in values if value
+    )
+
+
 def _separates(cells: Sequence[str], times: list[Samples], least: int) -> bool:
     """Whether words take turns row by row, or time runs once for each value and so several times in all."""
     changes = np.array([before != after for before, after in pairwise(cells)])
     common = _common(cells, least)
-    if changes.mean() > 0.45 and all(re.search(r"[^\W\d_eE]", cell) for cell in common):
+    if _are_words(common) and changes.mean() > 0.45:
         return True
+    if not _are_words(common) and len(common) > MOST_UNNAMED:
+        return False
     column = np.array(cells, dtype=object)
     for stamps in times:
         if (np.diff(stamps)[changes] <= 0).mean() >= 0.45:

@@ -22,6 +22,7 @@ class Timeline:
     def __init__(self, name: str, fs: float, clock: Clock | None, counter: Counter | None) -> None:
         self.name, self.fs, self.clock, self.counter = name, fs, clock, counter
         self.breaks = 0
+        self._lately = clock  # as the last long stretch of stamps behaved
         self._held = np.empty((0, 3))  # rows whose fate depends on the ones to come
         self._started = False
         self._checked_rows = self._checked_s = 0.0
@@ -64,7 +65,9 @@ class Timeline:
         # Closing up the steps backwards keeps them from hiding a gap just before.
         times[1:] -= np.cumsum(np.where(backwards, np.diff(times), 0))
         lost[backwards] = -1
-        clock = clock.for_stretch(times)
+        if len(times) > clock.window:
+            self._lately = clock.for_stretch(times)
+        clock = self._lately or clock
         late, lasting = clock.lateness(times, slots)
         gaps = lasting > clock.tolerance
         if last and not clock.steady:  # a short final lump is not a late one

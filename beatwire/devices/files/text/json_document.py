@@ -14,7 +14,8 @@ from beatwire.devices.files.leads import ecg_rank
 from beatwire.devices.files.limits import MB, check_size
 from beatwire.devices.files.recording import Recording
 from beatwire.devices.files.text.cells import learn_spelling
-from beatwire.devices.files.text.messages import STUDIED, from_document, open_messages
+from beatwire.devices.files.text.message_reader import STUDIED, open_messages
+from beatwire.devices.files.text.messages import from_document
 from beatwire.errors import BeatwireError
 
 MAX_BYTES = 200 * MB

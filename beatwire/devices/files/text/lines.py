@@ -24,7 +24,8 @@ def read_lines(name: str, opening: bytes, file: io.FileIO, *, unroll: bool) -> I
     """The first block is long enough to learn the layout from. `unroll` makes one endless row a column."""
     decoder = make_decoder(opening)
     text = _plain_ends(decoder.decode(opening))
-    if len(opening) < BLOCK_BYTES and file.seekable():  # the last line belongs to the first block too
+    # The last message may be the only one. A table's last row may be cut short, and is not learnt from.
+    if not unroll and len(opening) < BLOCK_BYTES and file.seekable():
         text += decoder.decode(b"", final=True) + "\n"
     lines = text.split("\n")
     row, delimiter = _find_long_row(name, lines) if unroll else (0, "")

@@ -17,7 +17,8 @@ from beatwire.devices.files.leads import ecg_rank, find_lead, is_lead_name
 from beatwire.devices.files.recording import Recording
 from beatwire.devices.files.text.cells import is_missing, read_moment, split_cells
 from beatwire.devices.files.text.lines import read_lines, split_lines
-from beatwire.devices.files.text.messages import find_packed_cells, from_cells, from_lines, open_messages
+from beatwire.devices.files.text.message_reader import open_messages
+from beatwire.devices.files.text.messages import find_packed_cells, from_cells, from_lines
 from beatwire.devices.files.text.preamble import Preamble, read_preamble
 from beatwire.devices.files.text.table import Table, find_table
 from beatwire.errors import BeatwireError
