@@ -9,6 +9,8 @@ from beatwire.outputs.base import Stream
 from beatwire.outputs.wording import alert_gravity
 from beatwire.stream.events import TECHNICAL_KINDS, Alert, Beat, Event, Vitals
 
+LAST_MOMENT_S = 1.0  # a stop before that was an earlier run's
+
 
 class Limits(NamedTuple):
     """The heart rates that raise an alert; None where that alert is muted."""
@@ -26,7 +28,7 @@ class StreamStatus:
         self.vitals: Vitals | None = None
         self.counts: Counter[str] = Counter()
         self.unseen: set[str] = set()  # kinds that were active when the signal was lost, until it is back
-        self._stopped: set[str] = set()
+        self._stopped: dict[str, float] = {}  # when, by kind
 
     def note(self, event: Event) -> None:
         if isinstance(event, Beat):
@@ -34,7 +36,7 @@ class StreamStatus:
         elif isinstance(event, Vitals):
             self.vitals = event
         elif isinstance(event, Alert) and event.reason == "stopped":
-            self._stopped.add(event.kind)
+            self._stopped[event.kind] = event.time
         elif isinstance(event, Alert) and event.kind not in TECHNICAL_KINDS and event.reason == "unseen":
             self.unseen.add(event.kind)
         elif isinstance(event, Alert) and event.kind in TECHNICAL_KINDS and event.reason == "recovered":
@@ -43,7 +45,8 @@ class StreamStatus:
     @property
     def unfinished(self) -> set[str]:
         """At the end of the stream: the alerts that it cut short, which must not pass for recoveries."""
-        return {*self.stream.alerts, *self._stopped}
+        cut = (kind for kind, time in self._stopped.items() if time >= self.seconds - LAST_MOMENT_S)
+        return {*self.stream.alerts, *cut}
 
     @property
     def limits(self) -> Limits:

@@ -81,11 +81,14 @@ class DiskThread:
         cause = error.strerror if isinstance(error, OSError) and error.strerror else repr(error)
         full = isinstance(error, OSError) and error.errno in DISK_FULL
         cause = f"the disk is full ({cause})" if full else cause
-        self.failure = f"cannot write the recording in {self.folder}: {cause}"
+        self.failure = cause
         if time.monotonic() - self._warned_at >= REMIND_EVERY_S:
             self._warned_at = time.monotonic()
             remedy = "you free some space" if full else "its files can be written"
-            log.warning("%s; monitoring goes on, and recording resumes once %s", self.failure, remedy)
+            log.warning(
+                "cannot write the recording in %s: %s; monitoring goes on, and recording resumes once %s",
+                *(self.folder, cause, remedy),
+            )
 
     def _run(self) -> None:
         while inbox := self._requests.get():

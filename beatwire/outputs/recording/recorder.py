@@ -5,6 +5,7 @@ import logging
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import orjson
@@ -14,7 +15,7 @@ from beatwire.outputs.base import Output, Stream
 from beatwire.outputs.recording.disk_thread import DISK_FULL, NAMED_RECORDINGS, DiskThread, Inbox
 from beatwire.outputs.recording.signal import LONG_GAP_S
 from beatwire.outputs.recording.writer import Entry, EventLines, RecordingWriter, Shed, is_never_shed
-from beatwire.stream.events import Event, Vitals
+from beatwire.stream.events import Alert, Event, Vitals
 from beatwire.stream.source import Chunk, Gap
 
 log = logging.getLogger(__name__)
@@ -33,6 +34,10 @@ class _Feed:
     inbox: Inbox
     waiting: int = 0  # samples since a save was last asked for
     shed: Shed = field(default_factory=Shed)  # since the last entry that was queued
+
+
+def _line(fields: dict[str, Any]) -> bytes:
+    return orjson.dumps(fields, option=orjson.OPT_APPEND_NEWLINE)
 
 
 def _without_long_gaps(stream: Stream, events: list[Event]) -> list[Event]:
@@ -66,11 +71,11 @@ class Recorder(Output):
 
     def problems(self) -> list[str]:
         """What keeps the recording from the disk just now. It is empty while all is well."""
-        found = [failure] if (failure := self._disk.failure) else []
+        found = [f"cannot write the recording: {cause}"] if (cause := self._disk.failure) else []
         if self._shedding and self._disk.queued_bytes >= QUEUE_BYTES // 2:
-            found.append(f"the recording in {self.folder} is losing signal: the disk cannot keep up")
+            found.append("the recording is losing signal: the disk cannot keep up")
         elif (seconds := self._disk.stuck_for) > STUCK_S:
-            found.append(f"the recording in {self.folder} has waited {seconds:.0f} s for the disk")
+            found.append(f"the recording has waited {seconds:.0f} s for the disk")
         return found
 
     def begin(self, stream: Stream) -> None:
@@ -99,11 +104,17 @@ class Recorder(Output):
         if len(kept) < len(events):
             feed.shed = feed.shed._replace(events=feed.shed.events + len(events) - len(kept))
         if kept:
-            lines = [orjson.dumps(stream.describe(event), option=orjson.OPT_APPEND_NEWLINE) for event in kept]
+            lines = [_line(stream.describe(event)) for event in kept]
             self._put(feed, EventLines(kept, lines), sum(map(len, lines)) + OVERHEAD_BYTES * len(kept))
         # Events keep step with the saved signal. An alert waits for nothing: no sample may follow it.
         if kept and (not feed.waiting or any(map(is_never_shed, kept))):
             self._save(feed)
+
+    def late(self, stream: Stream, alerts: list[Alert]) -> None:
+        feed = self._feeds[stream]
+        lines = [_line({**stream.describe(alert), "late": True}) for alert in alerts]
+        self._put(feed, EventLines(list(alerts), lines, late=True), sum(map(len, lines)))
+        self._save(feed)
 
     def end(self, stream: Stream) -> None:
         feed = self._feeds.pop(stream)

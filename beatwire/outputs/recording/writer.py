@@ -26,6 +26,7 @@ class EventLines(NamedTuple):
 
     events: list[Event]
     lines: list[bytes]
+    late: bool = False  # found in a backlog, whose samples are not in the recording
 
 
 class Shed(NamedTuple):
@@ -141,7 +142,8 @@ class RecordingWriter:
         self._position += gap.length
 
     def _add_events(self, entry: EventLines) -> None:
-        self._rhythm.follow([event for event in entry.events if isinstance(event, Alert)])
+        if not entry.late:
+            self._rhythm.follow([event for event in entry.events if isinstance(event, Alert)])
         for event, line in zip(entry.events, entry.lines, strict=True):
             if isinstance(event, Beat) and _has_room(self._beats):
                 self._beats.add(event.sample, BEAT_CODES[event.label])

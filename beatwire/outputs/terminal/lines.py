@@ -34,6 +34,12 @@ class PlainLines(Summarised):
         super().events(stream, events)
         self._write()
 
+    def late(self, stream: Stream, alerts: list[Alert]) -> None:
+        super().late(stream, alerts)
+        for alert in alerts:
+            self._add_line(stream.device, alert.time, f"Reported late: {describe_event(alert)}")
+        self._write()
+
     def show(self, status: StreamStatus, event: Event) -> None:
         device = status.stream.device
         if isinstance(event, Beat):

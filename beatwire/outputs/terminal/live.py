@@ -28,6 +28,7 @@ class LiveView(Summarised):
         self._live = Live(console=self._console, auto_refresh=False, redirect_stderr=sys.stderr.isatty())
         self._bedside: Bedside | None = None  # only while there is exactly one device
         self._last_screen: Panel | None = None
+        self._was_table = False  # then the last device to end is no more worth showing than the others
         self._closing = asyncio.Event()
 
     async def open(self) -> None:
@@ -53,7 +54,7 @@ class LiveView(Summarised):
             self._bedside.past_events.appendleft(event)
 
     def end(self, stream: Stream) -> None:
-        if self._bedside and self._bedside.beats:
+        if self._bedside and self._bedside.beats and not self._was_table:
             self._last_screen = self._draw()
         super().end(stream)
         self._choose_screen()
@@ -69,6 +70,7 @@ class LiveView(Summarised):
         await super().close()
 
     def _choose_screen(self) -> None:
+        self._was_table |= len(self.statuses) > 1
         self._bedside = Bedside(*self.statuses.values()) if len(self.statuses) == 1 else None
 
     def _draw(self) -> Panel:

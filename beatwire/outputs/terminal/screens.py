@@ -169,4 +169,6 @@ def _active_alerts(status: StreamStatus) -> Text:
         tone = alert_tone(alert)
         style = TONE_COLOURS[tone] if badges else LEADING_STYLES.get(tone, TONE_COLOURS[tone])
         badges.append(Text.assemble((f" {SEVERITY_MARKS[alert.severity]} {alert_title(alert.kind)} ", style)))
+    if not badges and (cut := status.unfinished):
+        return Text(f"Stopped during: {', '.join(map(alert_title, sorted(cut)))}", "bold")
     return Text(" ").join(badges or [Text("No active alert", "dim")])

@@ -8,7 +8,7 @@ from beatwire.outputs.terminal.tally import Tally
 from beatwire.outputs.terminal.text import clock, plural, write_lines
 from beatwire.outputs.wording import DISCLAIMER, SEVERITY_MARKS, alert_gravity, alert_title, natural_order
 from beatwire.printable import printable
-from beatwire.stream.events import Event
+from beatwire.stream.events import Alert, Event
 from beatwire.stream.source import Chunk, Gap
 
 MOST_NAMED = 20  # the less grave devices share one tally, so that memory stays flat while they come and go
@@ -43,6 +43,10 @@ class Summarised(Output):
             status.note(event)
             tally.add_event(event)
             self.show(status, event)
+
+    def late(self, stream: Stream, alerts: list[Alert]) -> None:
+        for alert in alerts:
+            self._open[stream.device].add_event(alert)
 
     def show(self, status: StreamStatus, event: Event) -> None:
         """One event, which `status` has already taken in."""

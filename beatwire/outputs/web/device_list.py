@@ -7,7 +7,7 @@ from beatwire.outputs.base import Output, Stream
 from beatwire.outputs.web.device_view import DeviceView, StreamView, page_name
 from beatwire.outputs.web.episodes import Episode, Json, StripStore
 from beatwire.outputs.web.event_log import EventLog
-from beatwire.stream.events import SEVERITIES, Event
+from beatwire.stream.events import SEVERITIES, Alert, Event
 from beatwire.stream.source import Chunk, Gap
 
 MOST_ENDED = 100
@@ -40,6 +40,11 @@ class DeviceList(Output):
         view = self._streaming[stream]
         for event in events:
             view.note(event)
+
+    def late(self, stream: Stream, alerts: list[Alert]) -> None:
+        for alert in alerts:
+            if alert.state == "end":
+                self._streaming[stream].log.add_late(alert, stream.started)
 
     def end(self, stream: Stream) -> None:
         """The device stays listed: one that vanished from the page would look like good news."""

@@ -106,9 +106,10 @@ class StreamView(DeviceView):
         self._beats: deque[Beat] = deque()
         self._last_peak: float | None = None
         self._awaiting_strip: list[Entry] = []
-        log.resume(list(stream.alerts.values()))
-        for alert in stream.alerts.values():  # from another process, which had the signal for their strips
-            log.start(alert, stream.started)
+        self._began = self._status.seconds
+        log.welcome_back()
+        for alert in stream.alerts.values():  # a stream restored from another process
+            self.note(alert)
 
     def add_signal(self, item: Chunk | Gap) -> None:
         self._heard = time.monotonic()
@@ -133,7 +134,7 @@ class StreamView(DeviceView):
         elif isinstance(event, Alert) and event.state == "start":
             self._await_strip(self.log.start(event, self.stream.started))
         elif isinstance(event, Alert):
-            self.log.finish(event)
+            self.log.finish(event, self.stream.started)
 
     def end(self) -> None:
         self.ended = True
@@ -210,6 +211,8 @@ class StreamView(DeviceView):
         }
 
     def _await_strip(self, entry: Entry) -> None:
+        if entry.span[1] <= self._began:  # another process had that signal
+            return
         # While a device is silent its marks would pile up; those that the log has dropped need no strip.
         listed = [waiting for waiting in self._awaiting_strip if waiting in self.log.entries]
         self._awaiting_strip = [*listed, entry]

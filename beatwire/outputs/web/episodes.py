@@ -38,6 +38,7 @@ class Episode:
     id: str = field(default_factory=new_id)
     end: Alert | None = None
     past: bool = False  # from an earlier run
+    late: bool = False  # found in a backlog that the device sent afterwards
     latched: bool = True  # if critical, it outlasts its end until somebody has seen it
     acknowledged: bool = False
     strip: bytes | None = None  # JSON, once the signal after the alert is in
@@ -90,6 +91,7 @@ class Episode:
             "ending": end and ending_words(end),
             "length": length_words(end) if end else "ongoing",
             "past": self.past,
+            "late": self.late,
             "acknowledged": self.acknowledged,
         }
 

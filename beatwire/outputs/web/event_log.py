@@ -32,31 +32,38 @@ class EventLog:
             episode.latched = episode.phase == "unresolved"
         self._revise()
 
-    def resume(self, alerts: list[Alert]) -> None:
-        """A stream begins, with these alerts open. They are listed once, though a run ended during them."""
-        going_on = {(alert.kind, alert.onset) for alert in alerts}
+    def welcome_back(self) -> None:
+        """The device streams again, and can speak for itself."""
         for episode in self.episodes:
-            if episode.phase == "unresolved" and (episode.alert.kind, episode.alert.onset) in going_on:
-                self.entries.remove(episode)
-            elif episode.past:
-                episode.latched = False
+            episode.latched &= not episode.past
         self._revise()
 
     def start(self, alert: Alert, started: float | None) -> Episode:
-        self.finish(alert._replace(state="end", reason="replaced"))
+        if alert.kind in self._active:
+            self.finish(alert._replace(state="end", reason="replaced"), started)
+        self._drop_past_copy(alert)
         episode = self._active[alert.kind] = Episode(alert, started)
         self._add(episode)
         self._revise()
         return episode
 
-    def finish(self, end: Alert) -> None:
+    def finish(self, end: Alert, started: float | None) -> None:
         if episode := self._active.pop(end.kind, None):
             episode.end = end
-            self._revise()
+        else:  # it began in an earlier run, and could not go on
+            self._drop_past_copy(end)
+            self._add(Episode(end, started, end=end, past=True, latched=False))
+        self._revise()
+
+    def add_late(self, end: Alert, started: float | None) -> None:
+        self._add(Episode(end, started, end=end, late=True))
+        self._revise()
 
     def stop(self, seconds: float) -> None:
         for episode in list(self._active.values()):
-            self.finish(episode.alert._replace(state="end", reason="stopped", offset=seconds))
+            self.finish(
+                episode.alert._replace(state="end", reason="stopped", offset=seconds), episode.started
+            )
 
     def add_symptom(self, mark: Mark, started: float | None, stream: str) -> Symptom:
         during = [alert_title(episode.alert.kind) for episode in self.showing if episode.end is None]
@@ -69,6 +76,13 @@ class EventLog:
         for episode in self.episodes:
             episode.acknowledged |= episode.id in ids
         self._revise()
+
+    def _drop_past_copy(self, alert: Alert) -> None:
+        """An episode is listed once, though a run ended during it."""
+        for episode in self.episodes:
+            same = (episode.alert.kind, episode.alert.onset) == (alert.kind, alert.onset)
+            if same and episode.past and episode.phase == "unresolved":
+                self.entries.remove(episode)
 
     def _add(self, entry: Entry) -> None:
         self.entries.append(entry)
@@ -86,4 +100,4 @@ def _past_episode(fields: Json) -> Episode:
     end = Alert(**{name: fields[name] for name in Alert._fields if name in fields})
     stamp = fields.get("timestamp")
     started = datetime.fromisoformat(stamp).timestamp() - end.time if stamp else None
-    return Episode(end, started, end=end, past=True, latched=False)
+    return Episode(end, started, end=end, past=True, late=fields.get("late", False), latched=False)

@@ -188,6 +188,14 @@ def test_a_rhythm_is_not_marked_as_over_when_it_was_only_lost(tmp_path):
     assert list(rhythm.sample / 360) == [1, 2, 4, 6, 6, 7, 8, 10]
 
 
+def test_an_alert_in_a_backlog_is_kept_but_labels_none_of_the_signal(tmp_path):
+    session = Session(tmp_path).push(ecg())
+    session.recorder.late(session.stream, [Alert("asystole", "start", "critical", 5, 1)])
+    record = session.end()
+    assert json.loads(Path(f"{record}.jsonl").read_text())["late"] is True
+    assert len(wfdb.rdann(record, "rhythm").sample) == 0
+
+
 @contextlib.contextmanager
 def hanging_disk(session, monkeypatch):
     answers, save = threading.Event(), writer.RecordingWriter.save

@@ -161,6 +161,28 @@ def test_a_restored_stream_says_what_is_open_and_counts_its_own_time(play):
     assert "  Alerts      Asystole (1)" in lines
 
 
+def test_an_alert_in_a_backlog_is_printed_as_late_and_counted(play):
+    output = PlainLines()
+
+    def act(script):
+        script.beats("ann", "N" * 9)
+        output.late(script.router.streams["ann"], [Alert("asystole", "start", "critical", 5, 1)])
+
+    text = play(act, output)
+    assert "   0:05  ann  Reported late: !!! Asystole (critical, since 0:01)" in text
+    assert "Alerts      Asystole (1)" in text
+    assert "At the end" not in text
+
+
+def test_the_last_screen_does_not_call_a_stopped_emergency_calm(watch):
+    def act(script):
+        script.beats("ann", "NN")
+        script.alert("ann", "asystole", "critical")
+        script.alert("ann", "asystole", "critical", "end", reason="stopped")
+
+    assert "Stopped during: Asystole" in watch(act, "Beats 2")
+
+
 def test_a_symptom_is_shown_with_its_note_as_text(play, watch):
     def act(script):
         script.beats("ann", "NN")

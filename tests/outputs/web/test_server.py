@@ -295,6 +295,30 @@ def test_past_episodes_are_listed_and_only_a_last_emergency_calls_again(devices,
     assert [(row["title"], row["phase"]) for row in listed] == [("Asystole", "ongoing"), ("Pause", "over")]
 
 
+def test_an_episode_that_an_earlier_run_left_open_is_listed_once(devices, script):
+    devices.history("ann", [ended("asystole", "stopped", 100)])
+    script.router.adopt(Stream("ann", FS, ScriptedMonitor(FS), None, 500 * FS))
+    cut = Alert("bradycardia", "end", "critical", 130, 90, reason="stopped", offset=130)
+    script.send("ann", events=[Alert("asystole", "start", "critical", 104, 100), cut])
+    view = devices.views["ann"]
+    assert [(old.alert.kind, old.phase) for old in view.log.episodes] == [
+        ("asystole", "ongoing"),
+        ("bradycardia", "unresolved"),
+    ]
+    assert view.find_strip(view.log.episodes[0].id) is None
+
+
+def test_an_emergency_in_a_backlog_calls_but_leaves_the_live_one_open(devices, script):
+    script.beats("ann", "N" * 10)
+    script.alert("ann", "asystole", "critical")
+    start = Alert("asystole", "start", "critical", 5, 1)
+    devices.late(
+        script.router.streams["ann"], [start, start._replace(state="end", reason="recovered", offset=6)]
+    )
+    alerts = devices.views["ann"].describe_tile()["alerts"]
+    assert [(alert["length"], alert["late"]) for alert in alerts] == [("ongoing", False), ("5.0 s", True)]
+
+
 def test_a_mark_needs_a_monitored_device_and_a_short_note(station):
     assert fetch(station, "/api/mark?device=nobody", "POST")[0] == 404
     assert fetch(station, "/api/mark", "POST", "x" * 501)[0] == 400

@@ -34,10 +34,10 @@ export function kindsOf(alerts) {
 }
 
 /** Not the evidence: a rate from when the alert was raised would pass for the present one. */
-function describeState({ phase, onset, started, ending, acknowledged }) {
+function describeState({ phase, onset, started, ending, late, acknowledged }) {
   const state =
     phase === "ongoing" ? `since ${moment(onset, started)}` : `at ${moment(onset, started)}, ${ending}`;
-  return acknowledged ? `${state} · ✓ acknowledged` : state;
+  return [state, late && "reported late", acknowledged && "✓ acknowledged"].filter(Boolean).join(" · ");
 }
 
 /** The one alert that is filled with its colour, and flashes until it is acknowledged. */
@@ -67,7 +67,8 @@ export function episodeRow(entry, onOpen) {
     entry.length && "·",
     moment(entry.onset, entry.started),
   ];
-  const detail = entry.note || (entry.reason !== "recovered" && briefEnding(entry));
+  const detail =
+    entry.note || (entry.late && "reported late") || (entry.reason !== "recovered" && briefEnding(entry));
   const button = element(
     "button",
     "",

@@ -18,6 +18,11 @@ function describe({ tone, onset, started, length, phase, ending, evidence, note 
     .join(" · ");
 }
 
+function whyNoStrip({ past, late }) {
+  if (late) return "This was found in a backlog, of which no strip is kept.";
+  return past ? "Strips are not kept across a restart." : "This strip is no longer kept.";
+}
+
 export class Review {
   strips = new Map(); // by alert; null when beatwire has let one go
   episode = null;
@@ -64,8 +69,7 @@ export class Review {
     do {
       const reached = await this.load(device, episode.id);
       if (this.episode !== episode) return;
-      const gone = episode.past ? "Strips are not kept across a restart." : "This strip is no longer kept.";
-      this.show(reached ? gone : "The strip cannot be fetched without a connection.");
+      this.show(reached ? whyNoStrip(episode) : "The strip cannot be fetched without a connection.");
       if (this.strips.get(episode.id)?.complete) return;
       await pause(REFRESH_MS);
     } while (byId("review").open);
