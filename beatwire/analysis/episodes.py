@@ -16,6 +16,7 @@ VF, VT, SVT, AF = (
     "atrial_fibrillation",
 )
 PAUSES = ("asystole", "pause")
+LAST_LOOK_S = 5  # fibrillation is judged over windows, and the last ends before the recording does
 
 Mask = NDArray[np.bool_]
 Spans = list[tuple[float, float]]
@@ -44,6 +45,8 @@ def pair_alerts(alerts: Iterable[Alert], duration: float) -> list[Episode]:
             continue
         start = started.pop(alert.kind, alert)
         offset = min(alert.time if alert.offset is None else alert.offset, duration)
+        if alert.reason == "stopped" and alert.kind in (VF, AF) and duration - offset < LAST_LOOK_S:
+            offset = duration
         onset = min(max(start.onset, 0.0), offset)
         severity = "critical" if start.severity == "critical" else alert.severity
         episodes.append(

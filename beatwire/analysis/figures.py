@@ -187,7 +187,8 @@ class Figures:
 
     def edges(self, seconds: float, phase: float = 0) -> Samples:
         """Cuts the recording wherever its time plus `phase` is a multiple of `seconds`."""
-        inner = np.arange(seconds - phase % seconds, self.scan.duration - 1e-6, seconds)
+        inner = np.arange(seconds - phase % seconds, self.scan.duration, seconds)
+        inner = inner[np.minimum(inner, self.scan.duration - inner) > seconds / 20]  # no slivers at the ends
         return np.concatenate([[0], inner, [self.scan.duration]])
 
     def periods(self, edges: Samples) -> Periods:

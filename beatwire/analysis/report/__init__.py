@@ -1,16 +1,24 @@
-"""A Holter-style summary of a recording, as one HTML page."""
+"""A Holter-style summary of a recording, as one HTML page or a PDF."""
 
 import os
 from pathlib import Path
 
 from beatwire.analysis import export
+from beatwire.analysis.report import pdf
+
+
+def _is_pdf(path: str | os.PathLike[str]) -> bool:
+    return Path(path).suffix.lower() == ".pdf"
 
 
 def check_report_path(path: str | os.PathLike[str]) -> Path:
-    return export.check_destination(path, export.PAGE)
+    if _is_pdf(path):
+        pdf.find_browser()
+    return export.check_destination(path, export.PDF if _is_pdf(path) else export.PAGE)
 
 
 def write_report(path: str | os.PathLike[str], page: str) -> Path:
     destination = check_report_path(path)
-    destination.write_bytes(page.encode(errors="replace"))  # a file's name may hold bytes that are not text
+    content = page.encode(errors="replace")  # a file's name may hold bytes that are not text
+    destination.write_bytes(pdf.print_page(content) if _is_pdf(path) else content)
     return destination

@@ -1,4 +1,4 @@
-"""The heart-rate trend and the Poincaré plot."""
+"""The trends of rate and of wave intervals, and the Poincaré plot."""
 
 import math
 
@@ -6,14 +6,15 @@ import numpy as np
 
 from beatwire.analysis.figures import Figures, Periods
 from beatwire.analysis.report import svg
-from beatwire.analysis.report.wording import timestamp
+from beatwire.analysis.report.wording import GRAVITY, LABEL_NAMES, WAVE_NAMES
 from beatwire.outputs.wording import alert_title
-from beatwire.stream.events import ALERT_KINDS
+from beatwire.stream.events import TECHNICAL_KINDS
 from beatwire.stream.source import Samples
 
 STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)
-LEFT, RIGHT = 35.0, svg.PAGE_WIDTH - 5
-RATE_TOP, RATE_HEIGHT, BAR_HEIGHT, LANE_HEIGHT = 3.0, 38.0, 8.0, 3.6
+LEFT, RIGHT = 36.0, svg.PAGE_WIDTH - 5
+RATE_TOP, RATE_HEIGHT, BAR_HEIGHT, LANE_HEIGHT = 3.0, 36.0, 5.0, 3.2
+WAVES_HEIGHT = 24.0
 
 
 def round_step(duration: float, most: int) -> int:
@@ -26,8 +27,8 @@ def trend_step(duration: float) -> int:
     return max(5, round_step(duration, 300))
 
 
-class _Trend:
-    """Heart rate, ectopic beats and episodes, one under the other on one time axis."""
+class _Chart:
+    """Rows, one under the other on one time axis."""
 
     def __init__(self, figures: Figures) -> None:
         self.figures, self.scan = figures, figures.scan
@@ -37,6 +38,43 @@ class _Trend:
     def across(self, seconds: Samples) -> Samples:
         return LEFT + (RIGHT - LEFT) * seconds / self.scan.duration
 
+    def time_axis(self) -> list[str]:
+        """Ticks fall on round times of the clock."""
+        scan, marks = self.scan, []
+        step, phase = round_step(scan.duration, 8), scan.clock.origin + scan.offset
+        ticks = np.arange(-phase % step, scan.duration + 1e-6, step)
+        for time, x in zip(ticks, self.across(ticks), strict=True):
+            marks.append(svg.rule(x, RATE_TOP, x, self.bottom + 1))
+            words = scan.clock.format(scan.offset + time, brief=60 <= step <= 21600)
+            marks.append(svg.words(x, self.bottom + 4, words, "middle"))
+        return marks
+
+
+class _WaveTrend(_Chart):
+    def draw(self) -> str:
+        edges = self.figures.edges(max(10, round_step(self.scan.duration, 150)))
+        middles = self.across((edges[:-1] + edges[1:]) / 2)
+        trends = {name: self.figures.wave_trend(name, edges) for name in WAVE_NAMES}
+        high = 100 * math.ceil(np.nanmax([400, *np.concatenate(list(trends.values()))]) / 100)
+        self.bottom = RATE_TOP + WAVES_HEIGHT
+        for level in range(0, high + 1, 100):
+            y = self.bottom - WAVES_HEIGHT * level / high
+            self.marks += [svg.rule(LEFT, y, RIGHT, y), svg.words(LEFT - 1.5, y + 0.8, f"{level}", "end")]
+        for row, name in enumerate(("qtc", "qt", "pr", "qrs")):
+            wave, y = self.figures.wave(name), RATE_TOP + 2 + 6.5 * row
+            spread = f"{wave.low:.0f} to {wave.high:.0f} ms" if wave else "not measured"
+            self.marks += [
+                svg.curve(middles, self.bottom - WAVES_HEIGHT * trends[name] / high, f"wave {name}"),
+                svg.words(0, y, WAVE_NAMES[name], f"beat {name}"),
+                svg.words(0, y + 2.8, spread),
+            ]
+        marks = [*self.time_axis(), *self.marks]
+        return svg.drawing(svg.PAGE_WIDTH, self.bottom + 5, "Wave intervals over time", marks)
+
+
+class _Trend(_Chart):
+    """Heart rate, ectopic beats, episodes and marks."""
+
     def draw(self) -> str:
         periods = self.figures.periods(self.figures.edges(trend_step(self.scan.duration)))
         edges = self.across(periods.edges)
@@ -44,19 +82,33 @@ class _Trend:
         for label, counts in periods.ectopic.items():
             self.draw_bars(label, counts, edges)
         self.bottom += 1.5
-        for kind in ALERT_KINDS:
-            self.draw_lane(kind)
+        for kind in (*GRAVITY, *TECHNICAL_KINDS):
+            if episodes := self.scan.episodes_of(kind):
+                style = "fault" if kind in TECHNICAL_KINDS else episodes[0].severity
+                self.draw_lane(alert_title(kind), [(each.onset, each.offset) for each in episodes], style)
+        if marks := [min(mark.time, self.scan.duration) for mark in self.scan.marks]:
+            self.draw_lane("Symptoms", list(zip(marks, marks, strict=True)), "symptom")
         hidden = [
             (edges[at], RATE_TOP, edges[at + 1] - edges[at], RATE_HEIGHT)
             for at in np.flatnonzero(periods.hidden >= 0.5)
         ]
-        marks = [svg.boxes(hidden, "hidden"), *self.time_axis(), *self.marks]
+        drawn = [*self.nights(periods.edges), svg.boxes(hidden, "hidden"), *self.time_axis(), *self.marks]
         title = "Heart rate, ectopic beats and episodes over time"
-        return svg.drawing(svg.PAGE_WIDTH, self.bottom + 5, title, marks)
+        return svg.drawing(svg.PAGE_WIDTH, self.bottom + 5, title, drawn)
+
+    def nights(self, edges: Samples) -> list[str]:
+        night = self.figures.is_night(edges[:-1]) & (self.scan.clock.start is not None)
+        changes = np.flatnonzero(np.diff(night, prepend=False, append=False))
+        marks = []
+        for left, right in self.across(edges[changes]).reshape(-1, 2):
+            marks.append(svg.boxes([(left, RATE_TOP, right - left, RATE_HEIGHT)], "night"))
+            marks.append(svg.words((left + right) / 2, RATE_TOP - 0.8, "night", "middle"))
+        return marks
 
     def draw_rate(self, periods: Periods, edges: Samples) -> None:
-        rates = self.figures.running_rates(self.figures.seen)[1]
-        step = 20 if rates.max(initial=0) <= 200 else 50
+        rates = np.concatenate([periods.slowest, periods.mean, periods.fastest])
+        rates = rates[np.isfinite(rates)]
+        step = 20 if rates.max(initial=0) <= 180 else 50
         low, high = rates.min(initial=60) // step * step, -(-rates.max(initial=100) // step) * step
 
         def down(rate: Samples) -> Samples:
@@ -73,8 +125,10 @@ class _Trend:
         ]
 
     def draw_bars(self, label: str, counts: Samples, edges: Samples) -> None:
+        if not counts.any():
+            return
         self.bottom += BAR_HEIGHT + 3
-        heights = BAR_HEIGHT * counts / max(1, counts.max())
+        heights = BAR_HEIGHT * counts / counts.max()
         bars = [
             (edges[at], self.bottom, 0.85 * (edges[at + 1] - edges[at]), -heights[at])
             for at in np.flatnonzero(counts)
@@ -82,41 +136,32 @@ class _Trend:
         self.marks += [
             svg.rule(LEFT, self.bottom, RIGHT, self.bottom),
             svg.boxes(bars, f"solid {label}"),
-            svg.words(0, self.bottom - BAR_HEIGHT / 2 + 1, f"{label} beats", "name"),
-            svg.words(LEFT - 1.5, self.bottom - BAR_HEIGHT + 1.6, f"{max(1, counts.max()):g}", "end"),
-            svg.words(LEFT - 1.5, self.bottom, "0", "end"),
+            svg.words(0, self.bottom - 0.5, f"{LABEL_NAMES[label].capitalize()} beats", "name"),
+            svg.words(LEFT - 1.5, self.bottom - BAR_HEIGHT + 1.6, f"{counts.max():g}", "end"),
         ]
 
-    def draw_lane(self, kind: str) -> None:
-        episodes = [episode for episode in self.scan.episodes if episode.kind == kind]
-        if not episodes:
-            return
-        spans = self.across(np.array([(episode.onset, episode.offset) for episode in episodes])).round(1)
-        bars = {(start, self.bottom + 0.7, max(stop - start, 0.3), 2.2) for start, stop in spans}
+    def draw_lane(self, name: str, spans: list[tuple[float, float]], style: str) -> None:
+        places = self.across(np.array(spans)).round(1)
+        bars = {(start, self.bottom + 0.6, max(stop - start, 0.5), 2.1) for start, stop in places}
         self.marks += [
-            svg.words(0, self.bottom + 2.6, alert_title(kind), "name"),
-            svg.boxes(sorted(bars), f"solid {episodes[0].severity}"),
+            svg.words(0, self.bottom + 2.4, name, "name"),
+            svg.boxes(sorted(bars), f"solid {style}"),
         ]
         self.bottom += LANE_HEIGHT
-
-    def time_axis(self) -> list[str]:
-        scan, marks = self.scan, []
-        step = round_step(scan.duration, 8)
-        ticks = np.arange(math.ceil(scan.offset / step) * step, scan.offset + scan.duration + 1e-6, step)
-        for time, x in zip(ticks, self.across(ticks - scan.offset), strict=True):
-            marks.append(svg.rule(x, RATE_TOP, x, self.bottom + 1))
-            marks.append(svg.words(x, self.bottom + 4, timestamp(time), "middle"))
-        return marks
 
 
 def draw_trend(figures: Figures) -> str:
     return _Trend(figures).draw()
 
 
+def draw_wave_trend(figures: Figures) -> str:
+    return _WaveTrend(figures).draw()
+
+
 def draw_poincare(pairs: Samples, sd1: float, sd2: float) -> str:
     """Pairs are counted into cells, so that a day's page is no heavier than an hour's."""
-    left, top, side, cells = 12.0, 2.0, 54.0, 110
-    step = 100 if np.ptp(pairs) < 500 else 200 if np.ptp(pairs) < 1100 else 400
+    left, top, side, cells = 12.0, 2.0, 34.0, 80
+    step = 100 if np.ptp(pairs) < 350 else 200 if np.ptp(pairs) < 700 else 500
     low, high = pairs.min() // step * step, (pairs.max() // step + 1) * step
     scale = side / (high - low)
     marks = [svg.rule(left, top + side, left + side, top)]
@@ -139,4 +184,4 @@ def draw_poincare(pairs: Samples, sd1: float, sd2: float) -> str:
         svg.words(-top - side / 2, 2.5, "Next interval, ms", "middle name"),
         "</g>",
     ]
-    return svg.drawing(70, 66, "Poincaré plot", marks)
+    return svg.drawing(50, 45, "Poincaré plot", marks)

@@ -1,298 +1,174 @@
-"""The report's page: sections of tables and drawings, with no script and nothing to fetch."""
+"""The report's page: findings, strips and details, with no script and nothing to fetch."""
 
-from collections.abc import Iterable, Sequence
+import dataclasses
+import functools
 from html import escape
 from importlib.resources import files
 
 import numpy as np
 
 from beatwire import __version__
-from beatwire.analysis.episodes import Episode
-from beatwire.analysis.figures import RATE_INTERVALS, Figures, Moment
-from beatwire.analysis.report import charts, strips
-from beatwire.analysis.report.episodes import group_episodes, pick_episodes
+from beatwire.analysis.episodes import AF
+from beatwire.analysis.figures import RATE_INTERVALS, Figures
+from beatwire.analysis.report import charts, details, paging, svg
+from beatwire.analysis.report.exhibits import MOST_MARKS, Exhibit, choose_exhibits
+from beatwire.analysis.report.findings import Finding, list_cautions, list_findings
+from beatwire.analysis.report.markup import scrolling, section
 from beatwire.analysis.report.shapes import find_shapes
-from beatwire.analysis.report.wording import UNKNOWN, number, share, timestamp
-from beatwire.analysis.variability import measure_poincare, measure_time, successive_pairs
-from beatwire.devices.files.recording import format_duration
-from beatwire.outputs.wording import (
-    DISCLAIMER,
-    SEVERITY_MARKS,
-    alert_evidence,
-    alert_title,
-)
-from beatwire.stream.events import LABELS, TECHNICAL_KINDS
+from beatwire.analysis.report.strips import Strip, draw_strip
+from beatwire.analysis.report.wording import GRAVITY, LABEL_NAMES, UNKNOWN, counted, duration, number, share
+from beatwire.outputs.wording import DISCLAIMER, alert_title
 
 OPENING = '<!doctype html>\n<html lang="en" data-generator="beatwire">'
 POLICY = "default-src 'none'; style-src 'unsafe-inline'"
-LABEL_NAMES = {"N": "normal", "S": "supraventricular", "V": "ventricular", "F": "fusion", "Q": "unclassified"}
-MOST_LISTED = 200
-LEAD_IN_S = 2.0
-
-
-def _table(head: Sequence[str], rows: Iterable[Sequence[str]], style: str = "") -> str:
-    top = "".join(f"<th>{escape(cell)}</th>" for cell in head)
-    body = "".join(f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in rows)
-    return f'<table class="{style}"><thead><tr>{top}</tr></thead><tbody>{body}</tbody></table>'
-
-
-def _section(title: str, *parts: str, note: str = "", style: str = "whole") -> str:
-    remark = f'<p class="note">{escape(note)}</p>' if note else ""
-    return f'<section class="{style}"><h2>{title}</h2>{remark}{"".join(parts)}</section>\n'
-
-
-def _side_by_side(*parts: str) -> str:
-    return f'<div class="columns">{"".join(f"<div>{part}</div>" for part in parts)}</div>'
-
-
-def _marked_title(episode: Episode) -> str:
-    return f"{alert_title(episode.kind)} {SEVERITY_MARKS[episode.severity]}"
+PREVIEW_HEIGHT_PX = 640
 
 
 class Page:
-    def __init__(self, figures: Figures, method: str, most_strips: int | None) -> None:
-        self.figures, self.scan, self.method = figures, figures.scan, method
-        self.most_strips = 24 if most_strips is None else most_strips
-        self.shapes = find_shapes(self.scan)
-        self.usual_reach = float(np.ptp(self.shapes[0].median)) if self.shapes else 0.0
+    def __init__(self, figures: Figures, method: str, most_strips: int | None = None) -> None:
+        self.figures, self.scan, self.method, self.most_strips = figures, figures.scan, method, most_strips
+
+    @functools.cached_property
+    def findings(self) -> list[Finding]:
+        return list_findings(self.figures)
+
+    @functools.cached_property
+    def trend(self) -> str:
+        return charts.draw_trend(self.figures)
 
     def render(self) -> str:
-        style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
-        sections = (
-            self.heading(),
-            self.overview(),
-            self.trend(),
-            self.counts(),
-            self.findings(),
-            self.variability(),
-            self.beat_shapes(),
-            self.extremes(),
-            self.episode_strips(),
-            self.periods(),
-            self.episode_list(),
+        figures, shapes = self.figures, find_shapes(self.scan)
+        return self.document(
+            self.first_page(),
+            self.strips(float(np.ptp(shapes[0].median)) if shapes else 0.0),
+            details.describe_shapes(figures, shapes),
+            details.describe_waves(figures),
+            details.describe_variability(figures),
+            details.describe_periods(figures),
+            details.list_episodes(figures),
+            f"<footer>{escape(self.method_words())}</footer>",
         )
+
+    def preview(self) -> str:
+        """The first page for a notebook, in a frame so that neither's styles reach the other."""
+        page = escape(self.document(self.first_page(), style="preview"))
+        style = f"width: 100%; max-width: 900px; height: {PREVIEW_HEIGHT_PX}px; border: 0; resize: vertical"
+        return f'<iframe sandbox title="ECG summary" style="{style}" srcdoc="{page}"></iframe>'
+
+    def document(self, *parts: str, style: str = "") -> str:
+        sheet = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
         return (
             f'{OPENING}<head><meta charset="utf-8">'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
             f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
-            f"<title>ECG report: {escape(self.scan.name)}</title><style>{style}</style></head>\n"
-            f"<body><main>{''.join(sections)}<footer>beatwire {__version__} · {escape(self.method)} · "
-            f"{DISCLAIMER}</footer></main></body></html>\n"
+            f"<title>ECG report: {escape(self.scan.name)}</title><style>{sheet}</style></head>\n"
+            f'<body class="{style}"><main>{"".join(parts)}</main></body></html>\n'
         )
 
-    def preview(self) -> str:
-        return f"{self.heading()}{self.overview()}{self.findings()}"
+    def cautions(self) -> list[str]:
+        """What someone who has not opened the page must not miss."""
+        critical = [
+            f"{alert_title(kind).lower()} ({count:,})"
+            for kind in GRAVITY
+            if (count := sum(episode.severity == "critical" for episode in self.figures.episodes(kind)))
+        ]
+        return list_cautions(self.figures) + [f"Critical alerts: {', '.join(critical)}."] * bool(critical)
 
-    def at(self, seconds: float) -> str:
-        return timestamp(self.scan.offset + seconds)
+    def first_page(self) -> str:
+        cautions = "".join(f'<p class="caution">{escape(text)}</p>' for text in list_cautions(self.figures))
+        findings = "".join(
+            f'<div class="{severity}"><dt>{topic}</dt><dd>{escape(text)}</dd></div>'
+            for topic, text, severity in self.findings
+        )
+        note = f"Mean, range and counts for every {duration(charts.trend_step(self.scan.duration))}."
+        return (
+            f"{self.heading()}{self.tiles()}{cautions}"
+            + section("Findings", f'<dl class="findings">{findings}</dl>', style="long")
+            + section("Trend", scrolling(self.trend), note=f"{note} Grey: not analysable.")
+        )
+
+    def first_page_heights(self) -> list[float]:
+        top = paging.TOP + paging.CAUTION * len(list_cautions(self.figures)) + paging.HEADING
+        findings = [paging.finding_height(finding.text) for finding in self.findings]
+        return [top, *findings, paging.HEADING + svg.height_of(self.trend)]
 
     def heading(self) -> str:
-        scan = self.scan
-        facts = f"{scan.lead} · {scan.fs:g} Hz · {self.at(0)} to {self.at(scan.duration + 0.5)}"
+        scan, start = self.scan, self.scan.clock.start
+        span, times = (
+            f"{scan.at(0)} to {scan.at(scan.duration + 0.5)}",
+            "count from the start of the recording",
+        )
+        if start is not None:
+            span = f"recording begun {start.day} {start:%B %Y} · {span}"
+            times = f"are times of day{f' ({start.tzname()})' if start.tzinfo else ''}"
+        facts = " · ".join(filter(None, [scan.lead, f"{scan.fs:g} Hz", span]))
         return (
             f'<header><div><p class="kicker">Ambulatory ECG summary</p><h1>{escape(scan.name)}</h1>'
             f'<p>{escape(facts)}</p></div><p class="disclaimer"><b>{DISCLAIMER}.</b> Automatic analysis of '
-            "one lead, reviewed by no one. Times count from the start of the recording.</p></header>\n"
+            f"one lead, reviewed by no one. Times {escape(times)}.</p></header>\n"
         )
 
-    def overview(self) -> str:
-        figures, duration, total = self.figures, self.scan.duration, len(self.scan.beats)
-        mean, *extremes = figures.rates() or (None,)
-        ends = [moment for moment in extremes if moment]
+    def tiles(self) -> str:
+        figures, rates, total = self.figures, self.figures.rates(), len(self.scan.beats)
+        ends = f"{rates[1].value:.0f} to {rates[2].value:.0f} bpm" if rates and rates[1] and rates[2] else ""
+        af = share(figures.af_seconds, figures.analysable), duration(figures.af_seconds)
+        if not figures.af_seconds:
+            af = ("None", "") if rates and AF not in self.scan.settings.muted else (UNKNOWN, "")
         tiles = [
-            (
-                "Analysable",
-                format_duration(round(figures.analysable, 1)),
-                f"{share(figures.analysable, duration)} of {format_duration(duration)}",
-            ),
-            ("Beats", number(total), f"{share(figures.count('N'), total)} normal"),
-            (
-                "Mean heart rate",
-                number(mean, 0, "bpm"),
-                f"{ends[0].value:.0f} to {ends[1].value:.0f} bpm" if ends else "unknown",
-            ),
+            ("Analysed", duration(figures.analysable), counted(total, "beat")),
+            ("Mean heart rate", number(rates.mean if rates else None, 0, "bpm"), ends),
+            ("Atrial fibrillation", *af),
             *(
-                (
-                    LABEL_NAMES[label],
-                    number(figures.count(label)),
-                    f"{share(figures.count(label), total)} burden",
-                )
+                (LABEL_NAMES[label].capitalize(), share(count, total), counted(count, "beat"))
                 for label in "VS"
+                for count in [figures.count(label)]
             ),
         ]
         cells = "".join(
-            f"<div><dt>{name.capitalize()}</dt><dd><b>{value}</b>{escape(detail)}</dd></div>"
+            f"<div><dt>{name}</dt><dd><b>{escape(value)}</b>{escape(detail)}</dd></div>"
             for name, value, detail in tiles
         )
-        warnings = "".join(f'<p class="caution">{escape(text)}</p>' for text in self.cautions())
-        return f'<dl class="tiles">{cells}</dl>{warnings}\n'
+        return f'<dl class="tiles">{cells}</dl>\n'
 
-    def cautions(self) -> list[str]:
-        """What a reader must not miss."""
-        cautions = []
-        if not len(self.scan.beats):
-            cautions.append("No beat was found. Check the lead, the sampling rate and the electrodes.")
-        hidden = self.scan.duration - self.figures.analysable
-        if hidden > 0.2 * self.scan.duration:
-            part = share(hidden, self.scan.duration)
-            cautions.append(f"{part} of the recording could not be analysed; events there may be missed.")
-        critical = [
-            f"{alert_title(group[0].kind).lower()} ({len(group):,})"
-            for group in group_episodes(self.scan.episodes)
-            if group[0].severity == "critical"
+    def strips(self, usual_reach: float) -> str:
+        @functools.cache
+        def drawn(exhibit: Exhibit) -> Strip:
+            return draw_strip(self.scan, exhibit, usual_reach)
+
+        def height(exhibit: Exhibit) -> float:
+            strip = drawn(exhibit)
+            return paging.caption_height(exhibit.title + exhibit.facts + strip.scale) + strip.height
+
+        def fit(exhibits: list[Exhibit]) -> bool:
+            first, *rest = map(height, exhibits)
+            heights = [*self.first_page_heights(), paging.HEADING + first, *rest]
+            return paging.count_pages(heights) <= paging.pages_for(self.scan.duration)
+
+        shown = [_figure(each, drawn(each)) for each in choose_exhibits(self.figures, fit, self.most_strips)]
+        note = "The gravest first. A bar lies under each event"
+        note += ", and a dashed line is a symptom's mark." if self.scan.marks else "."
+        note += f" Only the first {MOST_MARKS} marks are shown." * (len(self.scan.marks) > MOST_MARKS)
+        return section("Strips", *shown, note=note, style="long")
+
+    def method_words(self) -> str:
+        settings = self.scan.settings
+        changed = [
+            f"{field.name} {', '.join(value) if isinstance(value, tuple) else value}"
+            for field in dataclasses.fields(settings)
+            if (value := getattr(settings, field.name)) != field.default
         ]
-        return [*cautions, f"Critical alerts: {', '.join(critical)}."] if critical else cautions
-
-    def trend(self) -> str:
-        step = charts.trend_step(self.scan.duration)
-        period = f"{step} s" if step < 60 else f"{step // 60} min"
-        note = f"Mean, range and counts for every {period}. Grey: mostly not analysable."
-        return _section("Trend", charts.draw_trend(self.figures), note=note)
-
-    def moments(self) -> list[tuple[str, str, Moment]]:
-        figures, found = self.figures, []
-        for name, moment in zip(
-            ("Slowest", "Fastest"), filter(None, (figures.rates() or ())[1:]), strict=False
-        ):
-            found.append((f"{name} rate", number(moment.value, 0, "bpm"), moment))
-        if longest := figures.longest_rr:
-            found.append(("Longest RR interval", number(longest.value, 2, "s"), longest))
-        return found
-
-    def counts(self) -> str:
-        figures, total = self.figures, len(self.scan.beats)
-        classes = [
-            (f"{label}\u2002{LABEL_NAMES[label].capitalize()}", number(count), share(count, total))
-            for label in LABELS
-            for count in [figures.count(label)]
-        ]
-        hours = figures.analysable / 3600
-        names = ("Single", "Couplets", "Runs of 3 or more")
-        runs = zip(names, *(map(number, map(len, figures.ectopy[label][1:])) for label in "VS"), strict=True)
-        hourly = ("Per hour", *(number(figures.count(label) / hours if hours else None) for label in "VS"))
-        rates = [(name, value, self.at(moment.time)) for name, value, moment in self.moments()]
-        rates.insert(0, ("Mean rate", number((figures.rates() or (None,))[0], 0, "bpm"), ""))
-        tables = _side_by_side(
-            _table(("Heart rate", "", "At"), rates),
-            _table(("Beats", "Count", "Share"), classes),
-            _table(("Ectopy", "V", "S"), [*runs, hourly]),
+        limits = (
+            f"Ventricular tachycardia is {settings.ventricular_tachycardia_beats} beats or more at over "
+            f"{settings.ventricular_tachycardia_rate:g} bpm, and supraventricular tachycardia "
+            f"{settings.supraventricular_tachycardia_beats} at over "
+            f"{settings.supraventricular_tachycardia_rate:g}. "
+            f"Extreme rates are over {RATE_INTERVALS} intervals of clean signal."
         )
-        return _section("Rate and beats", tables, note=f"Extreme rates are over {RATE_INTERVALS} intervals.")
+        differences = f" ({'; '.join(changed)})" if changed else ""
+        return f"beatwire {__version__}. {self.method}{differences}. {limits} {DISCLAIMER}."
 
-    def findings(self) -> str:
-        rows = [
-            (
-                _marked_title(group[0]),
-                number(len(group)),
-                format_duration(total),
-                share(total, self.scan.duration),
-                format_duration(group[0].duration),
-                self.at(group[0].onset),
-            )
-            for group in group_episodes(self.scan.episodes)
-            for total in [sum(episode.duration for episode in group)]
-        ]
-        if not rows:
-            return _section("Episodes", "<p>No alert was raised.</p>")
-        note = "! information, !! warning, !!! critical. "
-        table = _table(("Kind", "Episodes", "Total", "Of recording", "Longest", "At"), rows)
-        return _section("Episodes", table, note=note)
 
-    def variability(self) -> str:
-        figures = self.figures
-        title, hrv = (
-            "Heart-rate variability",
-            measure_time(figures.times, figures.nn) | measure_poincare(figures.nn),
-        )
-        note = "Over normal-to-normal (NN) intervals, outside atrial fibrillation and unanalysable time."
-        if hrv["sd1"] is None:
-            return _section(title, "<p>Too few normal intervals to measure.</p>", note=note)
-        rows = [
-            ("NN intervals", "", number(figures.nn_shares()["nn_count"])),
-            ("Mean NN", "", number(hrv["mean_nn"], 0, "ms")),
-            ("SDNN", "Standard deviation", number(hrv["sdnn"], 1, "ms")),
-            ("SDANN", "Deviation of 5-minute means", number(hrv["sdann"], 1, "ms")),
-            ("RMSSD", "RMS of successive differences", number(hrv["rmssd"], 1, "ms")),
-            ("pNN50", "Differences over 50 ms", number(hrv["pnn50"], 1, "%")),
-            ("SD1", "Poincaré ellipse, across", number(hrv["sd1"], 1, "ms")),
-            ("SD2", "Poincaré ellipse, along", number(hrv["sd2"], 1, "ms")),
-        ]
-        table, plot = (
-            _table(("Measure", "", "Value"), rows, "glossary"),
-            charts.draw_poincare(successive_pairs(figures.nn), hrv["sd1"], hrv["sd2"]),
-        )
-        return _section(title, _side_by_side(table, f'<figure class="poincare">{plot}</figure>'), note=note)
-
-    def beat_shapes(self) -> str:
-        if not self.shapes:
-            return ""
-        drawings, scale = strips.draw_shapes(self.shapes, self.scan.unit)
-        cards = "".join(
-            f'<figure><figcaption><b class="{shape.label}">{LABEL_NAMES[shape.label].capitalize()}</b>'
-            f"<span>{100 * shape.share:.0f}\u00a0% of {shape.label}</span></figcaption>{drawing}</figure>"
-            for shape, drawing in zip(self.shapes, drawings, strict=True)
-        )
-        note = f"The commonest forms in each class: median, and 10th to 90th percentile. {scale}."
-        return _section("Beat shapes", f'<div class="shapes">{cards}</div>', note=note)
-
-    def strip(self, title: str, facts: str, start: float, onset: float | None = None) -> str:
-        drawing, scale = strips.draw_strip(self.scan, start, self.usual_reach, onset)
-        caption = f"<span><b>{escape(title)}</b>\u2002{escape(facts)}</span><span>{scale}</span>"
-        return f'<figure class="strip"><figcaption>{caption}</figcaption>{drawing}</figure>'
-
-    def extremes(self) -> str:
-        shown = [
-            self.strip(name, f"{value} at {self.at(moment.time)}", moment.time - strips.STRIP_S / 2)
-            for name, value, moment in self.moments()
-        ]
-        if not shown:
-            return _section("Signal", self.strip("Opening", self.at(0), 0))
-        return _section("Extremes", *shown, style="long")
-
-    def episode_strips(self) -> str:
-        episodes, shown = self.scan.episodes, []
-        for episode in pick_episodes(episodes, self.most_strips):
-            alert = episode
-            facts = [self.at(alert.onset), format_duration(episode.duration), alert_evidence(alert)]
-            caption = " · ".join(filter(None, facts))
-            shown.append(self.strip(_marked_title(episode), caption, alert.onset - LEAD_IN_S, alert.onset))
-        note = "The dashed line marks the onset. Rates and counts are those that raised the alert."
-        if len(shown) < len(episodes):
-            note += (
-                f" {len(shown)} of {len(episodes):,} episodes: the most urgent, and the longest of each kind."
-            )
-        return _section("Episode strips", *shown, note=note, style="long") if shown else ""
-
-    def periods(self) -> str:
-        step = max(60, charts.round_step(self.scan.duration, 12))
-        step = min(step, 3600) if self.scan.duration <= 7 * 86400 else step
-        periods = self.figures.periods(self.figures.edges(step))
-        alerts = [each for each in self.scan.episodes if each.kind not in TECHNICAL_KINDS]
-        episodes, _ = np.histogram([alert.onset for alert in alerts], periods.edges)
-        columns = [periods.beats, periods.slowest, periods.mean, periods.fastest]
-        columns += [periods.ectopic["V"], periods.ectopic["S"], episodes]
-        rows = [
-            (self.at(start), share(1 - hidden, 1), *map(number, values))
-            for start, hidden, *values in zip(periods.edges[:-1], periods.hidden, *columns, strict=True)
-        ]
-        head = ("From", "Analysable", "Beats", "Slowest", "Mean", "Fastest", "V", "S", "Rhythm episodes")
-        title = "Hour by hour" if step == 3600 else "Period by period"
-        return _section(title, _table(head, rows), style="whole" if len(rows) < 30 else "long")
-
-    def episode_list(self) -> str:
-        episodes = self.scan.episodes
-        if len(episodes) <= self.most_strips:
-            return ""
-        rows = [
-            (
-                _marked_title(each),
-                self.at(each.onset),
-                format_duration(each.duration),
-                evidence or UNKNOWN,
-            )
-            for each in pick_episodes(episodes, MOST_LISTED)
-            for evidence in [alert_evidence(each)]
-        ]
-        note = f"{len(rows)} of {len(episodes):,}, chosen like the strips." * (len(rows) < len(episodes))
-        table = _table(("Kind", "Onset", "Duration", "Evidence"), rows)
-        return _section("Episode list", table, note=note, style="long")
+def _figure(exhibit: Exhibit, strip: Strip) -> str:
+    title = f'<b class="{exhibit.style}"><bdi>{escape(exhibit.title)}</bdi></b>'
+    caption = f"<span>{title}\u2002{escape(exhibit.facts)}</span><span>{strip.scale}</span>"
+    return f'<figure class="strip"><figcaption>{caption}</figcaption>{"".join(strip.drawings)}</figure>'

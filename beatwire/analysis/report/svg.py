@@ -17,6 +17,10 @@ def drawing(width: float, height: float, title: str, marks: Iterable[str]) -> st
     )
 
 
+def height_of(drawing: str) -> float:
+    return float(drawing.split('"', 2)[1].split()[-1])
+
+
 def _runs(known: np.ndarray) -> Iterable[slice]:
     edges = np.flatnonzero(np.diff(known, prepend=False, append=False))
     return (slice(start, stop) for start, stop in edges.reshape(-1, 2))
@@ -37,6 +41,13 @@ def band(x: Samples, low: Samples, high: Samples, style: str) -> str:
         f"M{_points(x[run], low[run])} {_points(x[run][::-1], high[run][::-1])}z"
         for run in _runs(np.isfinite(low))
     )
+    return f'<path class="{style}" d="{parts}"/>'
+
+
+def dots(x: Samples, y: Samples, style: str) -> str:
+    """Dots that would fall on each other are drawn once, so that a day weighs no more than an hour."""
+    places = np.unique(np.rint(np.column_stack([x, y]) * 3), axis=0) / 3
+    parts = "".join(f"M{across:.1f} {down:.1f}h0" for across, down in places.tolist())
     return f'<path class="{style}" d="{parts}"/>'
 
 
