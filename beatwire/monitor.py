@@ -8,7 +8,7 @@ from typing import Any
 
 from beatwire.config import Config, load_config
 from beatwire.errors import BeatwireError
-from beatwire.models import papers, rhythm_networks
+from beatwire.models import papers, rhythm_networks, waves
 from beatwire.models.default import KIND, shipped_weights, unpack_weights
 from beatwire.models.modelfile import ModelFile, read_model
 from beatwire.stream.engine import Engine
@@ -43,7 +43,7 @@ class Monitor(Engine):
         self._own_weights = weights
         super().__init__(
             fs,
-            weights or shipped_weights(),
+            _complete(weights),
             load_config(config, profile).settings_for(device),
             baseline,
             _choose_detector(detector),
@@ -51,7 +51,7 @@ class Monitor(Engine):
         )
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        self._restore(saved, saved["_own_weights"] or shipped_weights())
+        self._restore(saved, _complete(saved["_own_weights"]))
 
 
 def monitor_factory(
@@ -61,6 +61,12 @@ def monitor_factory(
     make: Callable[..., Monitor] = functools.partial(Monitor, config=load_config(config, profile, default_profile), **options)
     make(360.0)
     return make
+
+
+def _complete(own: Weights | None) -> Weights:
+    """Whatever a user's model leaves out is the shipped one's."""
+    weights = own or shipped_weights()
+    return weights if len(weights.waves) else weights._replace(waves=waves.shipped_waves())
 
 
 def _choose_detector(name: str) -> Detector | None:
@@ -93,4 +99,6 @@ def _load_file(path: Path, *_version: int) -> Weights | ModelFile:
     model = read_model(path)
     if model.kind == rhythm_networks.KIND:
         return shipped_weights()._replace(networks=rhythm_networks.unpack_networks(model, path))
+    if model.kind == waves.KIND:
+        return shipped_weights()._replace(waves=waves.unpack_waves(model, path))
     return unpack_weights(model, path) if model.kind == KIND else model

@@ -15,6 +15,8 @@ from beatwire.models import papers
 from beatwire.models.modelfile import SHIPPED, SUFFIX, read_model
 from beatwire.research.databases import DATABASES
 
+BESIDE_FOREST = ("rhythm", "waves")  # parts of the default monitor that label no beats
+
 
 def evaluate(
     databases: Annotated[
@@ -36,7 +38,7 @@ def evaluate(
     annotator: Annotated[str, typer.Option(metavar="EXT", help="Extension of the reference beats.")] = "atr",
     analysis: AnalysisOptions,
 ) -> None:
-    """Score beats and alerts end to end against a database's annotations: DS2, unless you name one."""
+    """Score beats, alerts and waves end to end against a database's annotations: DS2, unless you name one."""
     if cross_validate or refit_verifier:
         _check_refitting(analysis, cross_validate, refit_verifier)
 
@@ -45,8 +47,7 @@ def evaluate(
 
     names = [name for given in databases or ["ds2"] for name in (DATABASES if given == "all" else [given])]
     found = {name: find_database(name, annotator) for name in names}
-    # The shipped rhythm networks are part of the default monitor.
-    shipped = replace(analysis, model="forest") if analysis.model == "rhythm" else analysis
+    shipped = replace(analysis, model="forest") if analysis.model in BESIDE_FOREST else analysis
     make_monitor = shipped.monitor_factory()
     trained_on = _training_records(shipped.model)
     if cross_validate:
@@ -57,9 +58,13 @@ def evaluate(
             for name, database in found.items()
         }
         validation = CrossValidation(
-            analysis.detector, analysis.model, load_config(analysis.config, analysis.profile).settings_for(), analysis.baseline, seed
+            analysis.detector,
+            analysis.model,
+            load_config(analysis.config, analysis.profile).settings_for(),
+            analysis.baseline,
+            seed,
         )
-    beats_refitted = cross_validate and analysis.model != "rhythm"
+    beats_refitted = cross_validate and analysis.model not in BESIDE_FOREST
     results = {}
     for name, database in found.items():
         with show_progress() as progress:
@@ -80,26 +85,29 @@ def evaluate(
 def _check_refitting(analysis: AnalysisOptions, cross_validate: bool, refit_verifier: bool) -> None:
     if not cross_validate:
         raise BeatwireError("--refit-verifier is part of a cross-validation; add --cross-validate")
-    models, detectors = ("forest", "rhythm", *papers.MODELS), ("angle", *papers.DETECTORS)
+    models, detectors = ("forest", *BESIDE_FOREST, *papers.MODELS), ("angle", *papers.DETECTORS)
     for given, names in ((analysis.model, models), (analysis.detector, detectors)):
         if given not in names:
             raise BeatwireError(f"--cross-validate cannot refit {given!r}; choose from {', '.join(names)}")
-    if refit_verifier and (analysis.detector != "angle" or analysis.model == "rhythm"):
+    if refit_verifier and (analysis.detector != "angle" or analysis.model in BESIDE_FOREST):
         raise BeatwireError("--refit-verifier refits the default detector; leave out --detector and --model")
 
 
 def _training_records(model: str) -> list[str]:
     """Of the model that labels the beats."""
     file = read_model(SHIPPED / (model + SUFFIX) if model in ("forest", *papers.MODELS) else Path(model))
-    return _training_records("forest") if file.kind == "rhythm" else file.records
+    return _training_records("forest") if file.kind in BESIDE_FOREST else file.records
 
 
-def _print_tables(name: str, result: dict[str, Any], beats_refitted: bool, alerts_refitted: bool) -> None:
+def _print_tables(name: str, result: dict[str, Any], beats_refitted: bool, others_refitted: bool) -> None:
     from beatwire.research.evaluation.beat_results import beat_tables
     from beatwire.research.evaluation.rhythm import rhythm_table
+    from beatwire.research.evaluation.waves import wave_table
 
     refitted = f"{name}, cross-validated"
     if "beats" in result:
         Console().print(beat_tables(refitted if beats_refitted else name, result["beats"]))
     if "alerts" in result:
-        Console().print(rhythm_table(refitted if alerts_refitted else name, result["alerts"]))
+        Console().print(rhythm_table(refitted if others_refitted else name, result["alerts"]))
+    if "waves" in result:
+        Console().print(wave_table(refitted if others_refitted else name, result["waves"]))

@@ -14,7 +14,7 @@ from beatwire.research.databases import find_records
 
 log = logging.getLogger(__name__)
 
-MODELS = ("forest", "rhythm", *papers.TRAINABLE)
+MODELS = ("forest", "rhythm", "waves", *papers.TRAINABLE)
 
 
 def train(

@@ -20,12 +20,14 @@ Folds = dict[str, list[Fold]]  # by the name of the model
 def plan_folds(database: Database, detector: str, model: str, refit_verifier: bool = False) -> Folds:
     """Each model behind the database's figures that was fitted on some of its records, with its folds."""
     names = []
-    if database.beat_records and model != "rhythm":
+    if database.beat_records and model not in ("rhythm", "waves"):
         # The verifier's entry brings a forest of its own.
         names += ["verifier"] if refit_verifier else []
         names += [name for name in (detector, model) if not (refit_verifier and name == "forest")]
     if database.alert_records:
         names.append("rhythm")
+    if database.wave_records:
+        names.append("waves")
     plan = {}
     for name in filter(TRAINABLE.__contains__, names):
         fitted = set(map(record_name, TRAINABLE[name].records()))

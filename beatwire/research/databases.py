@@ -20,7 +20,8 @@ SPLITS = {"ds1": DS1, "ds2": DS2}
 
 # The databases that `beatwire evaluate` knows, and whether their beats are labelled by class.
 DATABASES = {"mitdb": True, "svdb": True, "nstdb": True,
-             "cudb": False, "vfdb": False, "cinc2015": False, "cinc2017": False, "nsrdb": False}  # fmt: skip
+             "cudb": False, "vfdb": False, "cinc2015": False, "cinc2017": False, "nsrdb": False,
+             "ludb": False}  # fmt: skip
 
 AAMI_CLASS = {
     symbol: label

@@ -9,13 +9,17 @@ from beatwire.models import papers
 from beatwire.models.default import SHIPPED_FOREST, shipped_weights, unpack_weights
 from beatwire.models.modelfile import ModelFile
 from beatwire.models.rhythm_networks import SHIPPED_RHYTHM, unpack_networks
+from beatwire.models.waves import SHIPPED_WAVES, unpack_waves
 from beatwire.research.databases import DS2, mitdb_records, record_name
 from beatwire.research.evaluation.rhythm import list_cases
+from beatwire.research.evaluation.waves import list_marked
 from beatwire.research.folds import Fold, deal_by_name, deal_in_order
 from beatwire.research.papers.recipes import RECIPES
 from beatwire.research.training import recipe, rhythm_networks
 from beatwire.research.training.disturbances import load_noises
 from beatwire.research.training.verifier import STEPS, fit_verifier
+from beatwire.research.training.wave_examples import capture_patient
+from beatwire.research.training.waves import fit_waves
 from beatwire.stream.weights import Weights
 
 # Fits a model on its records, but for those whose names are given.
@@ -94,6 +98,22 @@ def _install_rhythm(parts: MonitorParts, model: ModelFile) -> MonitorParts:
     return parts._replace(weights=parts.weights._replace(networks=unpack_networks(model, SHIPPED_RHYTHM)))
 
 
+def _prepare_waves(training: Training) -> Fit:
+    paths = list_marked()
+    advance = training.progress("Taking median beats", len(paths))
+    patients = {}
+    for path in paths:
+        patients[record_name(path)] = capture_patient(path)
+        advance()
+    return lambda held_out: fit_waves(
+        {name: beats for name, beats in patients.items() if name not in held_out}, training.seed
+    )
+
+
+def _install_waves(parts: MonitorParts, model: ModelFile) -> MonitorParts:
+    return parts._replace(weights=parts.weights._replace(waves=unpack_waves(model, SHIPPED_WAVES)))
+
+
 def _install_paper(parts: MonitorParts, model: ModelFile) -> MonitorParts:
     return (
         parts._replace(detector=model) if model.kind in papers.DETECTORS else parts._replace(classifier=model)
@@ -115,5 +135,6 @@ TRAINABLE = {
     "forest": Trainable(recipe.forest_records, _prepare_forest, _install_forest),
     "verifier": Trainable(recipe.forest_records, _prepare_verifier, _install_forest),
     "rhythm": Trainable(_rhythm_records, _prepare_rhythm, _install_rhythm, deal_by_name),
+    "waves": Trainable(list_marked, _prepare_waves, _install_waves),
     **{name: _paper(name) for name in RECIPES},
 }

@@ -91,6 +91,7 @@ class Engine:
             weights.nodes,
             weights.leaves,
             weights.networks,
+            weights.waves,
             id(OBJECTS),
         )
         self._advance = functools.partial(load_advance(), *fixed)

@@ -34,7 +34,7 @@ from beatwire.stream.signal.intake import INTAKE, close_tick, take_samples
 from beatwire.stream.signal.quality import judge_signal
 from beatwire.stream.signal.slope import filter_tick
 from beatwire.stream.source import Samples
-from beatwire.stream.vitals.tally import TALLY, report_vitals, tally_beat
+from beatwire.stream.vitals.tally import TALLY, report_vitals, tally_beat, vitals_are_due
 
 PUSH, PAD, FINISH, STALL = range(4)  # PAD runs the filters on past the end of the stream
 
@@ -67,6 +67,7 @@ def _advance(
     nodes: NDArray[np.void],
     leaves: Trace,
     networks: Trace,
+    waves: Trace,
     objects: int,
     command: int,
     samples: Samples,
@@ -110,7 +111,8 @@ def _advance(
         if command == PUSH:
             signal.settled = settled_time(peaks, detector, intake.ticks * TICK)
             rhythm_tick(rhythm, signal, peaks.last, state.templates, slope, trace, networks, status, queue)
-            report_vitals(state.vitals, signal, status, queue)
+            if vitals_are_due(state.vitals, signal):
+                report_vitals(state.vitals, signal, status, slope, waves, queue)
         if queue.count:
             deliver_events(queue, events, objects)
 
@@ -139,6 +141,7 @@ def load_advance() -> Callable[..., None]:
         _array(types.float32),
         _array(from_dtype(NODE)),
         _array(types.float32, 2),
+        _array(types.float32),
         _array(types.float32),
         types.intp,
         types.int64,

@@ -14,3 +14,4 @@ class Weights(NamedTuple):
     leaves: Trace
     trees: int
     networks: Trace  # of the rhythm stage
+    waves: Trace = np.empty(0, np.float32)  # without these, PR, QRS and QT are not measured

@@ -1,7 +1,7 @@
-"""Scoring a database's beats and alerts, from one run of each record."""
+"""Scoring a database's beats, alerts and wave intervals, from one run of each record."""
 
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from beatwire.research.databases import (
     mitdb_records,
     record_name,
 )
+from beatwire.research.evaluation import waves
 from beatwire.research.evaluation.beat_results import summarise_beats
 from beatwire.research.evaluation.beats import score_events
 from beatwire.research.evaluation.episodes import collect_episodes
@@ -27,16 +28,19 @@ MonitorFor = Callable[[AnnotatedRecord], Engine]
 
 @dataclass(frozen=True)
 class Database:
-    """The records whose beats are scored, and those whose alerts are."""
+    """The records whose beats are scored, those whose alerts are, and those whose wave intervals are."""
 
     source: str  # as the user named it
     annotator: str  # of the reference beats
     beat_records: list[Path]
     alert_records: list[Path]
+    wave_records: list[Path] = field(default_factory=list)
 
     @property
     def names(self) -> list[str]:
-        return list(dict.fromkeys(map(record_name, self.beat_records + self.alert_records)))
+        return list(
+            dict.fromkeys(map(record_name, self.beat_records + self.alert_records + self.wave_records))
+        )
 
 
 def find_database(source: str, annotator: str = "atr") -> Database:
@@ -44,6 +48,8 @@ def find_database(source: str, annotator: str = "atr") -> Database:
     if source.lower() in SPLITS:
         return Database(source, annotator, mitdb_records(SPLITS[source.lower()]), [])
     name = Path(source).name
+    if name == waves.DATABASE:
+        return Database(source, annotator, [], [], waves.list_marked(source))
     beat_records = find_records(source, annotator) if DATABASES.get(name, True) else []
     alert_records = list_cases(source) if name in MEASURES else []
     if name in MEASURES and not alert_records:
@@ -73,7 +79,7 @@ def score_database(
     trained_on: Collection[str] = (),
     advance: Callable[[], None] = lambda: None,
 ) -> dict[str, Any]:
-    """The figures under "beats" and "alerts", where the database has a reference for them."""
+    """The figures under "beats", "alerts" and "waves", where the database has a reference for them."""
     name = Path(database.source).name
     scores, counts = {}, {}
     for record, reference, case in _load_references(database):
@@ -89,4 +95,6 @@ def score_database(
         result["beats"] = summarise_beats(scores, trained_on)
     if counts:
         result["alerts"] = summarise(name, counts)
+    if database.wave_records:
+        result["waves"] = waves.score_waves(database.wave_records, monitor_for, advance)
     return result

@@ -1,11 +1,13 @@
-"""What is reported once a second: heart rate, its variability, and ectopic beats."""
+"""What is reported once a second: heart rate, its variability, ectopic beats, and wave intervals."""
 
 import numpy as np
 
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.event_queue import VITALS, queue_event
-from beatwire.stream.records import Q, S, V
+from beatwire.stream.records import Q, S, Trace, V
+from beatwire.stream.vitals.median_beat import note_beat
 from beatwire.stream.vitals.nn import NN_RULE, judge_interval
+from beatwire.stream.vitals.waves import WAVES, follow_waves
 
 # Sums over the last five minutes, which leave in five steps.
 STEPS = WINDOW = 5
@@ -21,6 +23,7 @@ TALLY = np.dtype(
         ("last_nn", "f8"),  # NaN unless the last interval was normal to normal
         ("rule", NN_RULE),
         ("sums", "f8", (STEPS + 1, 8)),  # each step, then the whole window
+        ("waves", WAVES),
     ],
     align=True,
 )
@@ -33,6 +36,7 @@ def tally_beat(tally: Record, beat: Record, status: Record) -> None:
     tally.s_count += beat.label == S
     tally.v_count += beat.label == V
     judge_interval(tally.rule, beat, status)
+    note_beat(tally.waves.median, beat, status)
     nn = 1000 * beat.nn
     change = nn - tally.last_nn
     tally.last_nn = nn
@@ -66,10 +70,16 @@ def age_tally(tally: Record, second: int) -> None:
 
 
 @kernel
-def report_vitals(tally: Record, signal: Record, status: Record, queue: Record) -> None:
-    second = int(signal.time + 1e-6)
-    if second <= tally.second:
-        return
+def vitals_are_due(tally: Record, signal: Record) -> bool:
+    return bool(int(signal.time + 1e-6) > tally.second)
+
+
+@kernel
+def report_vitals(
+    tally: Record, signal: Record, status: Record, slope: Trace, weights: Trace, queue: Record
+) -> None:
+    second, waves = int(signal.time + 1e-6), tally.waves
+    follow_waves(waves, weights, slope, signal.count, second)
     age_tally(tally, second)
     sums = tally.sums[WINDOW]
     event = queue_event(queue, VITALS).vitals
@@ -80,6 +90,9 @@ def report_vitals(tally: Record, signal: Record, status: Record, queue: Record) 
     event.heart_rate = status.heart_rate
     if not status.readable:
         return
+    if waves.measured and not status.in_alarm:
+        event.pr = np.nan if status.in_af else waves.pr
+        event.qrs, event.qt, event.qtc = waves.qrs, waves.qt, waves.qtc
     if sums[PAIRS] >= FEWEST and not status.in_af:
         spread = sums[NN_SQUARES] - sums[NN_SUM] * sums[NN_SUM] / sums[NN]
         event.rmssd = np.sqrt(sums[PAIR_SQUARES] / sums[PAIRS])
