@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from beatwire.devices.files.decoding import decode_all
 from beatwire.devices.files.wfdb_header import Header
 from beatwire.errors import BeatwireError
 from beatwire.stream.events import Mark
@@ -69,14 +70,14 @@ def _read_settings(header: Header) -> dict[str, Any] | None:
 
 def _read_marks(path: Path) -> tuple[Mark, ...]:
     """A power failure can cut a line short, which must not cost the recording."""
-    lines = [line for line in _content(path).splitlines() if line.strip()]
+    lines = [line for line in decode_all(_content(path)).split("\n") if line.strip()]
     marks = sorted(filter(None, map(_parse_mark, lines)))
     if len(marks) < len(lines):
         log.warning("%s: %d of its %d marks cannot be read", path, len(lines) - len(marks), len(lines))
     return tuple(marks)
 
 
-def _parse_mark(line: bytes) -> Mark | None:
+def _parse_mark(line: str) -> Mark | None:
     with contextlib.suppress(ValueError, LookupError, TypeError, RecursionError):
         fields = json.loads(line)
         if 0 <= fields["time"] < 1e12 and isinstance(fields["note"], str):
