@@ -342,6 +342,9 @@ def test_the_overview_on_a_phone_keeps_names_as_text(page, station):
     expect(page.locator(".tile .rate")).to_have_text(["180", "72"])
     page.get_by_role("searchbox").fill("AN")
     expect(page.locator(".tile b")).to_have_text(["ann"])
+    page.locator(".tile").click()
+    expect(page.locator("#all.critical")).to_contain_text(f"{awkward}: !!! Supraventricular tachycardia")
+    assert page.evaluate(overflow) <= 0
 
 
 def test_a_token_is_typed_or_comes_with_the_link(page):

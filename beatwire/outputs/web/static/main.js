@@ -68,9 +68,9 @@ function showScreen() {
 
 /** Another device's alarm is named here, and takes its colour only if it is graver than this one's. */
 function showWayBack(tally, alert) {
-  const news =
-    alert && [alert.mark, alert.title, briefEnding(alert), "on", alert.device].filter(Boolean).join(" ");
-  setText(byId("all"), news ? `‹ ${tally} · ${news}` : `‹ ${tally}`);
+  const words = alert && [`${alert.device}:`, alert.mark, alert.title, briefEnding(alert)];
+  const news = words?.filter(Boolean).join(" ");
+  setText(byId("all"), news ? `‹ ${news} · ${tally}` : `‹ ${tally}`);
   byId("all").className = alert?.graver
     ? `button badge leading calling ${alert.tone} ${alert.phase}`
     : "button";
