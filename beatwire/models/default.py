@@ -16,6 +16,8 @@ from beatwire.stream.weights import Weights
 
 KIND = "forest"
 SHIPPED_FOREST = SHIPPED / f"{KIND}{SUFFIX}"
+# Release 0.1.0's verifier had fewer inputs. Its files keep their forest, and get the shipped verifier.
+FIRST_VERIFIER_WEIGHTS = 8866
 
 
 def unpack_weights(model: ModelFile, path: Path) -> Weights:
@@ -26,6 +28,8 @@ def unpack_weights(model: ModelFile, path: Path) -> Weights:
             "upgrade beatwire, or rebuild the model with `beatwire train`"
         )
     weights = model.arrays.get("verifier", np.empty(0))
+    if weights.shape == (FIRST_VERIFIER_WEIGHTS,):
+        weights = read_model(SHIPPED_FOREST).arrays["verifier"]
     try:
         if weights.shape != (WEIGHTS,) or weights.dtype != np.float32 or not np.isfinite(weights).all():
             raise BeatwireError("its verifier does not fit the detector")

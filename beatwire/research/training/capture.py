@@ -37,6 +37,7 @@ def capture_features(
 ) -> tuple[Captured, Captured]:
     """Return the verifier's inputs for each candidate, and the forest's for each beat."""
     engine = Engine(fs, detector_only(verifier), AlertSettings(), baseline)
+    engine.states[0]["classifier"]["ignores_alarms"] = True
     rows = round((len(signal) / fs + 5) * MOST_ROWS_A_SECOND)
     logs = [engine.states[0][stage]["log"] for stage in ("detector", "classifier")]
     tables = [np.empty((rows, HEAD + width), dtype=np.float32) for width in (INPUTS, len(FEATURES))]

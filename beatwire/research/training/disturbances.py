@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import median_filter
-from scipy.signal import lfilter
+from scipy.fft import next_fast_len
+from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.signal import hilbert, lfilter
 
 from beatwire.research.databases import database_folder, load_record
 from beatwire.research.training.excerpts import Excerpt
@@ -99,6 +100,79 @@ def add_accidents(excerpt: Excerpt, rng: Rng) -> Excerpt:
         else:
             part += size * rng.normal(size=len(part))
     return replace(excerpt, noise=noise)
+
+
+def add_shaking(excerpt: Excerpt, rng: Rng) -> Excerpt:
+    """Bouts of tremor, brushing or running: waves that repeat like VT, over a heart that beats on."""
+    length, hertz = len(excerpt.signal), np.exp(rng.uniform(np.log(1.5), np.log(7.5)))
+
+    def wandering(spread: float) -> Samples:
+        knots = rng.normal(0, spread * rng.random(), round(excerpt.duration * rng.uniform(0.3, 2)) + 2)
+        return np.interp(excerpt.clock, np.linspace(0, excerpt.duration, len(knots)), knots)
+
+    # One cycle is a sine, with up to three jolts that are rounded at random.
+    cycle = np.linspace(0, 2 * np.pi, 256)
+    shape = np.cos(cycle) * rng.uniform(0.2, 1)
+    for _ in range(rng.integers(4)):
+        keenness = np.exp(rng.uniform(np.log(0.7), np.log(max(36 / hertz**2, 2.5))))
+        shape += rng.normal(0, 1) * np.exp(keenness * (np.cos(cycle - rng.uniform(0, 2 * np.pi)) - 1))
+    turns = np.cumsum(hertz * np.exp(wandering(0.12))) / excerpt.fs
+    wave = np.interp(turns % 1 * 2 * np.pi, cycle, (shape - shape.mean()) / np.ptp(shape))
+    start = 4 + rng.uniform(0, 0.35) * excerpt.duration  # with no beat seen yet, such waves must count as VT
+    stop, ramp = start + rng.uniform(10, 50), rng.uniform(0.1, 2)
+    bout = np.interp(excerpt.clock, [start, start + ramp, stop, stop + ramp], [0, 1, 1, 0])
+    size = excerpt.qrs_height() * np.exp(rng.uniform(np.log(0.25), np.log(3.5)))
+    noise = np.zeros(length) if excerpt.noise is None else excerpt.noise
+    return replace(excerpt, noise=noise + size * wave * bout * np.exp(wandering(0.35)))
+
+
+def spoil_opening(excerpt: Excerpt, noises: list[Samples], rng: Rng) -> Excerpt:
+    """The electrodes go on after the start: a quiet or noisy line, a few blips, then a step into the ECG."""
+    height, clock = excerpt.qrs_height(), excerpt.clock
+    start = rng.uniform(0.5, min(12, excerpt.duration / 2))
+    on, kept = clock >= start, excerpt.times > start + 0.03
+    before = make_noise(replace(excerpt, times=excerpt.times[:0]), noises, rng)
+    before *= height * 10 ** rng.uniform(-2, 1.3) * rng.integers(2)
+    for time in rng.uniform(0, start, rng.integers(3)):
+        blip = np.exp(-0.5 * np.minimum(((clock - time) / rng.uniform(0.005, 0.05)) ** 2, 99))
+        before += height * 10 ** rng.uniform(-1.7, 0.5) * rng.choice([-1, 1]) * blip
+    settling = np.exp(-np.maximum(clock - start, 0) / rng.uniform(0.1, 3))
+    step = height * 10 ** rng.uniform(-1, 0.8) * rng.choice([-1, 1]) * settling
+    return replace(
+        excerpt,
+        signal=on * (excerpt.signal - np.median(excerpt.signal) + step),
+        noise=np.where(on, 0 if excerpt.noise is None else excerpt.noise, before),
+        times=excerpt.times[kept],
+        labels=excerpt.labels[kept],
+    )
+
+
+def _turn(excerpt: Excerpt, angle: Samples | float, slow_gain: Samples | float) -> Samples:
+    """Trades R for S, and scales the slow waves apart from the QRS, as another lead would."""
+    slow = gaussian_filter1d(excerpt.signal - np.median(excerpt.signal), 0.035 * excerpt.fs, truncate=3)
+    fast = excerpt.signal - np.median(excerpt.signal) - slow
+    turned = hilbert(fast, next_fast_len(len(fast)))[: len(fast)].imag
+    return np.cos(angle) * fast + np.sin(angle) * turned + slow_gain * slow  # type: ignore[no-any-return]
+
+
+def drift_axis(excerpt: Excerpt, rng: Rng) -> Excerpt:
+    """Deep breaths and changes of posture move the heart under the electrodes."""
+    breath = np.sin(2 * np.pi * rng.uniform(0.15, 0.7) * excerpt.clock)
+    knots = np.linspace(0, excerpt.duration, rng.integers(2, 9))
+    angle, gain = (np.interp(excerpt.clock, knots, rng.normal(0, size, len(knots))) for size in (0.35, 0.25))
+    signal = _turn(excerpt, angle + rng.uniform(0, 0.25) * breath, 1.0)
+    return replace(excerpt, signal=signal * np.exp(gain + rng.uniform(-0.25, 0.25) * breath))
+
+
+def move_electrode(excerpt: Excerpt, rng: Rng) -> Excerpt:
+    """From one moment on, every wave has another shape and size."""
+    angle = rng.uniform(0, 2 * np.pi)
+    moved = _turn(excerpt, angle, np.cos(angle) * rng.uniform(0.6, 1.4) + rng.normal(0, 0.3))
+    after = np.clip((excerpt.clock - rng.uniform(0.2, 0.7) * excerpt.duration) / 0.2, 0, 1)
+    gain = 10 ** rng.uniform(-0.9, 0.3)
+    signal = (1 - after) * (excerpt.signal - np.median(excerpt.signal)) + after * gain * moved
+    noise = None if excerpt.noise is None else excerpt.noise * (1 + after * (gain - 1))
+    return replace(excerpt, signal=signal, noise=noise)
 
 
 def add_hum(excerpt: Excerpt, rng: Rng) -> Excerpt:

@@ -1,11 +1,10 @@
-"""A excerpt is a few minutes of one lead with known beats: an excerpt of a record, or a variation on one."""
+"""An excerpt is a few minutes of one lead with known beats: a stretch of a record, or a variation on one."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from beatwire.errors import BeatwireError
 from beatwire.research.databases import AnnotatedRecord, Span, load_record
@@ -33,10 +32,10 @@ class Excerpt:
         return self.signal if self.noise is None else self.signal + self.noise
 
     def qrs_height(self) -> float:
-        reach = round(0.12 * self.fs) | 1
-        heights = maximum_filter1d(self.signal, reach) - minimum_filter1d(self.signal, reach)
-        at = np.clip((self.times * self.fs).astype(int), 0, len(heights) - 1)
-        return (float(np.median(heights[at])) if len(at) else 0.0) or 1.0
+        reach = round(0.06 * self.fs)
+        around = (self.times * self.fs).astype(int)[:, None] + np.arange(-reach, reach + 1)
+        heights = np.ptp(self.signal.take(around, mode="clip"), axis=1)
+        return (float(np.median(heights)) if len(heights) else 0.0) or 1.0
 
     def sped_up(self, factor: float) -> "Excerpt":
         spans = [(start / factor, stop / factor) for start, stop in self.skipped]

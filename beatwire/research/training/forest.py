@@ -14,18 +14,19 @@ from beatwire.research.training.excerpts import Excerpt, Patient
 from beatwire.research.training.synthesis import retime
 from beatwire.stream.beats.features import FEATURES
 from beatwire.stream.events import LABELS
-from beatwire.stream.records import N, Q, S, Trace
+from beatwire.stream.records import N, Q, S, Trace, V
 from beatwire.stream.source import Samples
 
 TREES = 40
 DRAWN = 60_000  # beats a tree
 LEAVES = 2000  # a tree; keeps the file under 1 MB
-EXCERPT_S = 120.0
-VARIATIONS = 32  # a patient
+EXCERPT_S, SHORT_EXCERPT_S = 120.0, 25.0  # short ones teach the opening of a stream
+VARIATIONS = 40  # a patient
 PLAIN_KEPT = 0.15  # of the normal beats that are on time and like their template
 PLAIN_WEIGHT = PLAIN_KEPT**-0.5
 UNALTERED_WEIGHT = 3.0
 ENOUGH_OF_A_KIND = 800
+SINE_BREADTH = 8.5  # in samples: QRS and T have merged into one wave
 
 
 class Examples(NamedTuple):
@@ -37,9 +38,12 @@ class Examples(NamedTuple):
 def draw_excerpt(patient: Patient, noises: list[Samples], rng: np.random.Generator) -> Excerpt:
     turn = rng.uniform(0, np.pi) if rng.random() < 0.65 else 0.0
     speed = np.exp(rng.normal(0, 0.14))
-    excerpt = patient.excerpt(EXCERPT_S * speed, rng, turn, ectopic=rng.random() < 0.6).sped_up(speed)
-    if rng.random() < 0.27:
+    seconds = SHORT_EXCERPT_S if rng.random() < 0.3 else EXCERPT_S
+    excerpt = patient.excerpt(seconds * speed, rng, turn, ectopic=rng.random() < 0.6).sped_up(speed)
+    if rng.random() < 0.36:
         excerpt = retime(excerpt, rng, stops=False)
+    if rng.random() < 0.12:
+        excerpt = disturbances.drift_axis(excerpt, rng)
     if rng.random() < 0.04:
         excerpt = disturbances.raise_t_waves(excerpt, rng)
     if rng.random() < 0.15:
@@ -48,8 +52,14 @@ def draw_excerpt(patient: Patient, noises: list[Samples], rng: np.random.Generat
         excerpt = disturbances.clip(excerpt, rng, 0.3)
     if rng.random() < 0.5:
         excerpt = disturbances.add_noise(excerpt, noises, rng, 0.1, 8)
+    if rng.random() < 0.08:
+        excerpt = disturbances.add_shaking(excerpt, rng)
     if rng.random() < 0.05:
         excerpt = disturbances.vary_gain(excerpt, rng, 6)
+    elif rng.random() < 0.03:
+        excerpt = disturbances.move_electrode(excerpt, rng)
+    if rng.random() < 0.1:
+        excerpt = disturbances.spoil_opening(excerpt, noises, rng)
     return disturbances.add_hum(excerpt, rng) if rng.random() < 0.05 else excerpt
 
 
@@ -65,6 +75,9 @@ def excerpt_examples(
     keep = outside(beats.times, excerpt.skipped) & (~plain | (rng.random(len(plain)) < PLAIN_KEPT))
     # An excerpt may open in the middle of a tachycardia, and then nothing shows that its beats are early.
     keep &= (truth != S) | (values[:, FEATURES.index("rr_over_anchor")] < 0.95) | (timing < 0.95)
+    # Likewise for a VT that has become the usual beat, unless it is too broad to be anything else.
+    share, breadth = (values[:, FEATURES.index(name)] for name in ("cluster_share", "breadth"))
+    keep &= (truth != V) | (likeness < 0.93) | (share < 0.6) | (breadth > SINE_BREADTH) | (timing < 0.9)
     return Examples(values[keep], truth[keep], np.where(plain, weight * PLAIN_WEIGHT, weight)[keep])
 
 

@@ -20,12 +20,12 @@ from beatwire.stream.records import Trace
 from beatwire.stream.signal.slope import design_filter
 from beatwire.stream.source import Samples
 
-EXCERPT_S = 60.0
+EXCERPT_S, SHORT_EXCERPT_S = 60.0, 10.0  # short ones teach the opening of a stream
 ROUNDS = (
     (400, (3e-3,) * 3),
     (1000, (2e-3,) * 3),
-    (3000, (2e-3, 2e-3, 1e-3, 5e-4)),
-    (6000, (1e-3,) * 4 + (5e-4, 3e-4, 1e-4, 3e-5)),
+    (4000, (2e-3, 2e-3, 1e-3, 5e-4)),
+    (9000, (1e-3,) * 4 + (5e-4, 3e-4, 1e-4, 3e-5)),
 )
 STEPS = sum(excerpts for excerpts, _ in ROUNDS)
 NOISY = 0.15  # the noise's slope over the QRS's, above which a beat's shape cannot be judged
@@ -33,6 +33,7 @@ RIVALRY, GAIN, LOUDNESS, SINCE = (
     NAMES.index(name) - len(NAMES) + INPUTS for name in ("rivalry", "gain", "loudness", "soonness")
 )
 EASY, EASY_KEPT = 0.01, 0.2
+EAGERNESS = 0.4  # added to the log odds of a QRS, so that missed and false beats are about as common
 
 
 def first_guess() -> Trace:
@@ -55,7 +56,8 @@ def _pack(layers: list[Samples], biases: list[Samples]) -> Trace:
 def draw_excerpt(patient: Patient, noises: list[Samples], rng: np.random.Generator) -> Excerpt:
     turn = rng.uniform(0, np.pi) if rng.random() < 0.6 else 0.0
     speed = np.exp(rng.uniform(-0.9, 1.05) if rng.random() < 0.1 else rng.normal(0, 0.14))
-    excerpt = patient.excerpt(EXCERPT_S * speed, rng, turn, ectopic=rng.random() < 0.5).sped_up(speed)
+    seconds = SHORT_EXCERPT_S if rng.random() < 0.3 else EXCERPT_S
+    excerpt = patient.excerpt(seconds * speed, rng, turn, ectopic=rng.random() < 0.5).sped_up(speed)
     if rng.random() < 0.05:
         empty = Excerpt(excerpt.fs, np.zeros(len(excerpt.signal)), np.empty(0), excerpt.labels[:0], [])
         hum = np.sin(2 * np.pi * rng.choice([50, 60, rng.uniform(0.1, 0.7)]) * empty.clock) * (
@@ -64,22 +66,30 @@ def draw_excerpt(patient: Patient, noises: list[Samples], rng: np.random.Generat
         return replace(
             empty, noise=hum + disturbances.make_noise(empty, noises, rng) * 10 ** rng.uniform(-4, 2)
         )
-    if rng.random() < 0.33:
+    if rng.random() < 0.36:
         excerpt = retime(excerpt, rng, stops=True)
     if rng.random() < 0.12:
         excerpt = disturbances.raise_t_waves(excerpt, rng)
+    if rng.random() < 0.08:
+        excerpt = disturbances.drift_axis(excerpt, rng)
     if rng.random() < 0.15:
         excerpt = disturbances.narrow_band(excerpt, rng)
     if rng.random() < 0.05:
         excerpt = disturbances.clip(excerpt, rng, 0.08)
     if rng.random() < 0.35:
         excerpt = disturbances.add_noise(excerpt, noises, rng, 0.1, 2)
-    if rng.random() < 0.45:
+    if rng.random() < 0.42:
         excerpt = disturbances.add_noise(excerpt, noises, rng, 2, 20)
+    elif rng.random() < 0.22:
+        excerpt = disturbances.add_shaking(excerpt, rng)
     if rng.random() < 0.12:
         excerpt = disturbances.vary_gain(excerpt, rng, 20 if rng.random() < 0.25 else 6)
+    elif rng.random() < 0.05:
+        excerpt = disturbances.move_electrode(excerpt, rng)
     if rng.random() < 0.1:
         excerpt = disturbances.add_accidents(excerpt, rng)
+    if rng.random() < 0.08:
+        excerpt = disturbances.spoil_opening(excerpt, noises, rng)
     return disturbances.add_hum(excerpt, rng) if rng.random() < 0.1 else excerpt
 
 
@@ -155,4 +165,5 @@ def fit_verifier(
                 warnings.simplefilter("ignore", ConvergenceWarning)
                 network.fit(inputs, targets, sample_weight=importance)
         weights = _pack(network.coefs_, network.intercepts_)
+        weights[-2] += EAGERNESS
     return weights

@@ -20,6 +20,7 @@ CLASSIFIER = np.dtype(
         ("trees", "i8"),
         ("places", "u4", MAX_TREES),
         ("plugin", "i8"),  # the address of a Python function that labels the beat in the forest's place
+        ("ignores_alarms", "?"),  # in training, so that the beat models do not depend on the rhythm stage
         ("log", FEATURE_LOG),
     ],
     align=True,
@@ -39,9 +40,9 @@ def label_beat(state: Record, arrived: bool, nodes: Any, leaves: Trace) -> None:
     beat.rr, beat.next_rr = peaks.rr, peaks.next_rr
     paused = not arrived and is_overdue(peaks, intake) and peak.breaks_before == intake.breaks
     next_rr = np.inf if paused else peaks.next_rr
-    describe_beat(
-        context, state.templates, peak, peaks.next, peaks.rr, next_rr, state.slope[:], state.trace[:]
-    )
+    in_alarm = state.status.in_alarm and not classifier.ignores_alarms
+    slope, trace = state.slope[:], state.trace[:]
+    describe_beat(context, state.templates, peak, peaks.next, peaks.rr, next_rr, slope, trace, in_alarm)
     log_features(classifier.log, peak.apex, peak.certainty, x.values[:])
     if classifier.plugin:
         call_python(classifier.plugin)

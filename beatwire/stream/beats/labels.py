@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from beatwire.stream.beats.features import TOO_NOISY
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.records import RATE, N, Q, S, V
 
 FAVOUR = (1.0, 1.3, 1.15, 1.5, 0.5)  # by label; from cross-validation
-TOO_NOISY = 0.6
 NARROW = 0.055 * RATE  # at a quarter of the height
+NEAR_USUAL = 0.4  # the difference from the usual QRS, over its size
 SURE = 0.9
 LOST_LIKENESS = 0.7
 
@@ -25,8 +26,9 @@ def choose_label(odds: NDArray[np.float64], x: Record, fibrillating: bool) -> tu
     habitual = x.cluster_share > 0.2 and x.cluster_prematurity > 0.93 and x.rr_over_mean > 0.9
     if label == V and habitual and x.rr > 0.6:
         label = Q
-    # A sustained tachycardia with a narrow QRS comes from above the ventricles, whatever its shape.
+    # A sustained tachycardia with a narrow QRS near the usual shape comes from above the ventricles.
     narrow = x.quarter_width < NARROW and x.cluster_breadth_ratio < 0.07
+    narrow &= x.cluster_qrs_residual < NEAR_USUAL
     if label == V and narrow and x.run_length >= 16 and not fibrillating:
         label, confidence = S, odds[S]
     if x.noise > TOO_NOISY and (

@@ -7,7 +7,7 @@ from beatwire.stream.compiled.intrinsics import dot
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.numeric import TINY, balance, cosine
 from beatwire.stream.qrs.templates import BEFORE, SHAPE, SPAN
-from beatwire.stream.records import Trace
+from beatwire.stream.records import WRAP, Trace
 
 QRS_FEATURES = (
     "half_width", "quarter_width", "breadth", "dominant_breadth", "onset_sharpness",
@@ -15,18 +15,20 @@ QRS_FEATURES = (
     "qrs_likeness", "qrs_residual", "qrs_residual_over_usual", "previous_qrs_residual", "onset_likeness",
     "broad_likeness", "broad_residual",
     "t_likeness", "t_residual", "t_residual_over_usual", "t_discordance", "t_discordance_change",
-    "cluster_to_dominant", "cluster_breadth_ratio", "cluster_qrs_residual",
+    "cluster_to_dominant", "cluster_breadth_ratio", "cluster_qrs_residual", "cluster_t_residual",
+    "cluster_height_ratio",
 )  # fmt: skip
 P_FEATURES = (
     "p_likeness", "p_residual", "p_residual_over_usual", "p_size", "p_gain", "p_likeness_drop", "pr_likeness",
     "p_echo", "p_preference", "previous_p_likeness", "cluster_p_likeness",
-    "usual_p_likeness", "usual_pr_likeness", "early_p_likeness", "p_prominence",
+    "usual_p_likeness", "usual_pr_likeness", "early_p_likeness", "p_prominence", "shifted_p_match", "p_shift",
 )  # fmt: skip
 
 # Stretches of a beat's wave, as (start, length).
 P_WAVE, PR_SEGMENT = (BEFORE - 50, 40), (BEFORE - 34, 24)
 QRS, BROAD, T_WAVE = (BEFORE - 16, 32), (BEFORE - 20, 64), (BEFORE + 20, 40)
 ONSET = 16  # samples of the slope
+LONGEST_P_SHIFT = 36  # 200 ms
 
 # Running means over beats of the dominant shape. Those that come early have another P wave.
 USUAL = np.dtype(
@@ -41,6 +43,7 @@ USUAL = np.dtype(
         ("sinus_wave", "f4", SPAN),
         ("early_wave", "f4", SPAN),
         ("previous_wave", "f4", SPAN),
+        ("p_slope", "f4", PR_SEGMENT[1] + 8),  # scratch
     ],
     align=True,
 )
@@ -99,6 +102,8 @@ def describe_qrs(x: Record, usual: Record, beat: Record, cluster: Record, domina
     )
     x.cluster_breadth_ratio = balance(cluster.breadth, dominant.breadth)
     x.cluster_qrs_residual = _size(compare_waves(cluster.wave[:], template, QRS)[1], qrs_energy)
+    x.cluster_t_residual = _size(compare_waves(cluster.wave[:], template, T_WAVE)[1], qrs_energy)
+    x.cluster_height_ratio = balance(cluster.height, dominant.height)
     return qrs_energy
 
 
@@ -125,6 +130,25 @@ def describe_p_wave(
     x.p_prominence = _size(sinus_energy, qrs_energy)
     for k in range(SPAN):
         usual.previous_wave[k] = wave[k]
+
+
+@kernel
+def find_shifted_p_wave(x: Record, usual: Record, slope: Trace, centre: float) -> None:
+    """Look further back for the sinus P wave: in Wenckebach block it keeps its shape as the PR grows."""
+    template, length = usual.p_slope, len(usual.p_slope)
+    first = BEFORE - 14 - length
+    for k in range(length):
+        template[k] = (usual.sinus_wave[first + k + 1] - usual.sinus_wave[first + k - 2]) / np.float32(3)
+    energy = dot(template, 0, template, 0, length)
+    at = (int(centre + 0.5) - BEFORE + first - LONGEST_P_SHIFT) & WRAP
+    best, best_shift = -1.0, 0
+    for shift in range(0, LONGEST_P_SHIFT + 1, 2):
+        start = at + LONGEST_P_SHIFT - shift
+        own = dot(slope, start, slope, start, length)
+        match = 2 * dot(slope, start, template, 0, length) / (own + energy + TINY)
+        if match > best:
+            best, best_shift = match, shift
+    x.shifted_p_match, x.p_shift = best, best_shift
 
 
 @kernel

@@ -24,6 +24,9 @@ CANDIDATE = np.dtype(
         ("step", "f8"),  # how far it leaves the baseline shifted, over its height
         ("swell", "f8"),  # how far the baseline moves around it, from 0 to 1
         ("likeness", "f8"),  # to the dominant template
+        ("edge_likeness", "f8"),  # of its sharp edges alone
+        ("edge_gain", "f8"),  # their size over the template's
+        ("echo", "f8"),  # likeness to the beat before
         ("certainty", "f8"),  # that it is a QRS
         ("noise", "f8"),  # the chance that noise hides its shape
         ("breaks_before", "i8"),  # the count of gaps just before and just after it
@@ -101,7 +104,7 @@ def remember_beat(history: Record, beat: Record, slope: Trace) -> None:
             replace_sorted(history.ordered_rrs[:], history.rrs[history.intervals % RECENT], rr)
             history.rrs[history.intervals % RECENT] = rr
             history.intervals += 1
-    if beat.likeness > TYPICAL:
+    if beat.likeness > TYPICAL or (beat.edge_likeness > TYPICAL and beat.edge_gain > 0.5):
         rr = np.float32((beat.centre - history.last_typical) / RATE)
         if rr < 3:
             slot = history.typical_intervals % RECENT

@@ -6,10 +6,12 @@ from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.feature_log import FEATURE_LOG, log_features
 from beatwire.stream.qrs.angle import ANGLE, QUEUE, TICKS_KEPT, search_tick
 from beatwire.stream.qrs.candidates import CANDIDATE, HISTORY, measure_candidate, remember_beat
+from beatwire.stream.qrs.faint import FAINT_WAVES, is_faint, may_be_a_beat, note_faint_wave, note_full_beat
 from beatwire.stream.qrs.verifier import (
     ACTIVATIONS,
     AHEAD,
     INPUTS,
+    describe_against_usual,
     describe_hindsight,
     describe_likeness,
     describe_size,
@@ -31,6 +33,7 @@ DETECTOR = np.dtype(
     [
         ("angle", ANGLE),
         ("history", HISTORY),
+        ("faint", FAINT_WAVES),
         ("breaks", "i8", TICKS_KEPT),  # the count of gaps at the end of each tick
         ("judged", "i8"),
         ("candidate", CANDIDATE),
@@ -85,9 +88,15 @@ def detect_tick(
         describe_size(x, candidate, history, angle, slope, tick)
         describe_timing(x, candidate, history)
         describe_likeness(x, candidate, history, templates, slope, state.noise, held.certainty)
+        faint = is_faint(candidate, templates)
+        if faint:
+            note_faint_wave(state.faint, candidate, templates.clusters[templates.dominant], trace)
+        describe_against_usual(x, candidate, history, templates, faint * state.faint.evidence)
         candidate.certainty, candidate.noise = verify(weights, x.values[:])
         log_features(state.log, candidate.apex, candidate.certainty, x.values[:])
         state.noise_seen, state.noise_tick = candidate.noise, tick
+        if faint and not may_be_a_beat(state.faint, candidate, history):
+            continue
         if candidate.certainty < 0.5:
             if candidate.certainty > max(held.certainty, WORTH_A_SECOND_LOOK):
                 state.held = candidate
@@ -105,6 +114,8 @@ def detect_tick(
                 state.beats[state.accepted % QUEUE] = held
                 state.accepted += 1
         held.certainty = 0
+        if not faint:
+            note_full_beat(state.faint, candidate)
         remember_beat(history, candidate, slope)
         state.beats[state.accepted % QUEUE] = candidate
         state.accepted += 1

@@ -42,6 +42,7 @@ def _measure_plugin_peak(peak: Record, apex: float, detector: Record, slope: Tra
     peak.centre = find_centre(slope, int(apex + 0.5))
     measure_candidate(peak, trace, detector.history.lean)
     peak.apex, peak.certainty, peak.noise, peak.likeness = apex, 1.0, detector.noise, 1.0
+    peak.edge_likeness = peak.edge_gain = peak.echo = 1.0
     tick = int(apex) // TICK
     peak.breaks_before = detector.breaks[(tick - 2) % TICKS_KEPT]
     peak.breaks_after = detector.breaks[tick % TICKS_KEPT]

@@ -1,4 +1,4 @@
-"""The wearer's beat shapes, clustered as they come. The dominant one is common, on time and narrow."""
+"""The wearer's beat shapes, clustered as they come. The dominant one is the usual beat."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ LAGS = 3
 ALIGNABLE = 0.70
 SAME_SHAPE = 0.90
 CLEARLY_DOMINANT = 0.94
-FORGETTING = 1 - 1 / 400  # a beat
+EDGES, EDGE_LAGS = 24, 8  # the middle 130 ms of a shape, and how far a slow wave can shift its centre
 
 CLUSTER = np.dtype(
     [
@@ -22,6 +22,7 @@ CLUSTER = np.dtype(
         ("energy", "f8"),  # of the shape
         ("prematurity", "f8"),  # running means over the members
         ("pause", "f8"),
+        ("rr", "f8"),  # the interval before them, in seconds; it follows faster than the other means
         ("half_width", "f8"),
         ("quarter_width", "f8"),
         ("breadth", "f8"),
@@ -35,6 +36,10 @@ CLUSTER = np.dtype(
 TEMPLATES = np.dtype(
     [
         ("dominant", "i8"),
+        ("earned", "?"),  # several alike beats stand behind the dominant cluster
+        ("seen_calm", "?"),  # a usual beat has come at a rate too slow for VT
+        ("absent", "f8"),  # clean beats since the last usual one
+        ("displaced", "f8"),  # those of them that could not be VT
         ("clusters", CLUSTER, CLUSTERS),
         ("beat", CLUSTER),  # the beat in hand, as a cluster of one
     ],
@@ -59,6 +64,27 @@ def match_shape(cluster: Record, slope: Trace, centre: int) -> tuple[float, floa
     best += 0.25 * (after - before) * between
     shift = best_lag - LAGS + between
     return cosine(best, energy, cluster.energy), max(best, 0.0) / (cluster.energy + TINY), centre + shift
+
+
+@kernel
+def match_edges(cluster: Record, slope: Trace, centre: int, bends: Trace) -> tuple[float, float]:
+    """As `match_shape`, but on the change of slope, in which a QRS stands out from tremor and footfalls.
+
+    `bends` is scratch, for `2 * (EDGES + EDGE_LAGS)` values.
+    """
+    first = (SHAPE - EDGES) // 2
+    for k in range(EDGES):
+        bends[k] = cluster.slope[first + k + 1] - cluster.slope[first + k - 1]
+    at = (centre - EDGES // 2 - EDGE_LAGS - 1) & WRAP
+    for k in range(EDGES + 2 * EDGE_LAGS):
+        bends[EDGES + k] = slope[at + k + 2] - slope[at + k]
+    best, start = -np.inf, 0
+    for lag in range(EDGES, EDGES + 2 * EDGE_LAGS + 1):
+        product = dot(bends, lag, bends, 0, EDGES)
+        if product > best:
+            best, start = product, lag
+    energy = dot(bends, 0, bends, 0, EDGES)
+    return cosine(best, dot(bends, start, bends, start, EDGES), energy), max(best, 0.0) / (energy + TINY)
 
 
 @kernel
@@ -93,19 +119,23 @@ def cut_beat(beat: Record, slope: Trace, trace: Trace, centre: float) -> None:
 
 
 @kernel
-def learn_beat(templates: Record, home: int, trust: float) -> None:
-    """Blend the beat in hand into cluster `home`, or found a new one. Noise earns little `trust`."""
-    beat = templates.beat
-    if home < 0:
-        home = (templates.dominant + 1) % CLUSTERS
-        for k in range(CLUSTERS):
-            if k != templates.dominant and templates.clusters[k].weight < templates.clusters[home].weight:
-                home = k
-        if templates.clusters[home].weight > 8 * trust:
-            templates.clusters[home].weight *= 1 - 0.25 * trust  # a shape that keeps coming will get in
-            return
-        templates.clusters[home].weight = 0.0
-    cluster = templates.clusters[home]
+def found_cluster(templates: Record, trust: float) -> int:
+    """Empty the slightest cluster for a new shape, and return it; -1 if it is still worth keeping."""
+    home = (templates.dominant + 1) % CLUSTERS
+    for k in range(CLUSTERS):
+        if k != templates.dominant and templates.clusters[k].weight < templates.clusters[home].weight:
+            home = k
+    if templates.clusters[home].weight > 8 * trust:
+        templates.clusters[home].weight *= 1 - 0.25 * trust  # a shape that keeps coming will get in
+        return -1
+    templates.clusters[home].weight = 0.0
+    return home  # type: ignore[no-any-return]
+
+
+@kernel
+def blend_beat(cluster: Record, beat: Record, trust: float) -> None:
+    """Noise earns little `trust`."""
+    cluster.rr += trust / (min(cluster.weight, 3.0) + trust) * (beat.rr - cluster.rr)
     share = np.float32(trust / (min(cluster.weight, 15.0) + trust))
     cluster.weight += trust
     cluster.prematurity += share * (beat.prematurity - cluster.prematurity)
@@ -120,14 +150,3 @@ def learn_beat(templates: Record, home: int, trust: float) -> None:
     for k in range(SHAPE):
         cluster.slope[k] = keep * cluster.slope[k] + share * beat.slope[k]
     cluster.energy = dot(cluster.slope, 0, cluster.slope, 0, SHAPE)
-
-    best = 0.0
-    leader = templates.dominant
-    for k in range(CLUSTERS):
-        other = templates.clusters[k]
-        other.weight *= 1 - (1 - FORGETTING) * trust
-        merit = np.sqrt(other.weight) * min(other.prematurity, 1.0) ** 3 / (other.breadth**2 + TINY)
-        merit *= min(other.weight / 10, 1.0) * (1.2 if k == templates.dominant else 1.0)
-        if merit > best:
-            best, leader = merit, k
-    templates.dominant = leader

@@ -11,7 +11,7 @@ from beatwire.stream.network import count_weights, run_network
 from beatwire.stream.numeric import TINY, balance, cosine
 from beatwire.stream.qrs.angle import TICKS_KEPT
 from beatwire.stream.qrs.candidates import RECENT
-from beatwire.stream.qrs.templates import CLUSTERS, SHAPE, match_shape
+from beatwire.stream.qrs.templates import CLUSTERS, SHAPE, match_edges, match_shape
 from beatwire.stream.records import RATE, TICK, WRAP, Trace, named_vector
 
 AHEAD = 40  # samples of look-ahead: 220 ms
@@ -32,11 +32,15 @@ LIKENESS = (
     "usual_likeness", "last_likeness", "last_doubt", "usual_doubt", "template_weight", "noise",
     "rival_chance", "usual_swell",
 )  # fmt: skip
+USUAL_BEAT = (
+    "earned", "over_usual_beat", "last_over_usual_beat", "faint_evidence", "edge_likeness", "edge_gain",
+    "close_edges", "typical_lately",
+)  # fmt: skip
 HINDSIGHT = (
     "hindsight", "next_soonness", "whole_over_usual", "next_on_time", "whole_on_time", "whole_is_two",
     "next_doubt", "over_next",
 )  # fmt: skip
-NAMES = SIZE + TIMING + LIKENESS + HINDSIGHT
+NAMES = SIZE + TIMING + LIKENESS + USUAL_BEAT + HINDSIGHT
 INPUTS = WAVE + CONTEXT + len(NAMES)
 LAYERS = (INPUTS, 64, 32, 2)
 WEIGHTS = count_weights(LAYERS)
@@ -135,10 +139,13 @@ def describe_likeness(
     centre = int(candidate.centre + 0.5)
     dominant = templates.clusters[templates.dominant]
     likeness, size, _ = match_shape(dominant, slope, centre)
-    candidate.likeness = best = likeness
+    candidate.likeness = candidate.edge_likeness = best = likeness
+    candidate.edge_gain = size
     best_size, best_weight = size, dominant.weight
     # A slight wave is a P or a T, and is not worth holding against every rare shape.
     if likeness < 0.9 and candidate.steepness > 0.25 * history.steepness:
+        # The layers' room is free until the network runs.
+        candidate.edge_likeness, candidate.edge_gain = match_edges(dominant, slope, centre, x.values[INPUTS:])
         for k in range(CLUSTERS):
             if k != templates.dominant and templates.clusters[k].weight > 1.5:
                 other, other_size, _ = match_shape(templates.clusters[k], slope, centre)
@@ -154,7 +161,8 @@ def describe_likeness(
     x.best_likeness = max(best, 0.0) ** 6
     x.best_gain = balance(best_size, 1.0)
     x.best_weight = best_weight / (best_weight + 8)
-    x.echo = cosine(echo, dot(slope, at + 1, slope, at + 1, SHAPE), history.last_energy) ** 3
+    candidate.echo = cosine(echo, dot(slope, at + 1, slope, at + 1, SHAPE), history.last_energy)
+    x.echo = candidate.echo**3
     x.usual_likeness = max(history.likeness, 0.0) ** 4
     x.last_likeness = max(history.last.likeness, 0.0) ** 4
     x.last_doubt = 2 * (1 - history.last.certainty)
@@ -165,6 +173,22 @@ def describe_likeness(
     x.usual_swell = history.swell
     for k in range(INPUTS - len(HINDSIGHT), INPUTS):
         x.values[k] = 0
+
+
+@kernel
+def describe_against_usual(
+    x: Record, candidate: Record, history: Record, templates: Record, faint_evidence: float
+) -> None:
+    """The usual beat outlasts a standstill or a bout of shaking, which the last few beats do not."""
+    height = templates.clusters[templates.dominant].height
+    x.earned = templates.earned
+    x.over_usual_beat = templates.earned * balance(candidate.height, height)
+    x.last_over_usual_beat = templates.earned * balance(history.last.height, height)
+    x.faint_evidence = min(faint_evidence, 1.0)
+    x.edge_likeness = candidate.edge_likeness
+    x.edge_gain = balance(candidate.edge_gain, 1.0)
+    x.close_edges = max(candidate.edge_likeness, 0.0) ** 6 * (1 - abs(x.edge_gain))
+    x.typical_lately = 1 / (1 + ((candidate.centre - history.last_typical) / (2 * RATE)) ** 2)
 
 
 @kernel
