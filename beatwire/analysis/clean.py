@@ -5,11 +5,12 @@ The worst second of a day decides an extreme, so this asks more than the technic
 
 import numpy as np
 
-from beatwire.analysis.episodes import PAUSES, VT, Mask, spans_of, touches
+from beatwire.analysis.episodes import PAUSES, SVT, VT, Mask, spans_of, touches
 from beatwire.analysis.scan import Scan
 from beatwire.stream.source import Samples
 
 LEAST_QUALITY = 0.8
+LEAST_CONFIDENCE = 0.5  # in both of the beats; a false one makes the rate look fast
 STEP_S = 0.5  # between readings of the baseline, each the median of two steps
 READINGS_A_STEP = 24
 MOST_DRIFT = 0.6  # of the QRS's height in a second; an overloaded amplifier is thrown further
@@ -24,9 +25,11 @@ def find_clean(scan: Scan) -> Mask:
     thrown = _thrown_baseline(scan)
     spoilt = touches([(time - 1, time) for time in noisy], starts, stops)
     spoilt |= touches([(time - STEP_S, time + STEP_S) for time in thrown], starts, stops)
+    doubtful = scan.beats["confidence"] < LEAST_CONFIDENCE
+    spoilt |= doubtful | np.roll(doubtful, 1)
     # These move the baseline or the quality by themselves, and their alerts have judged the trace.
     middles = (starts + stops) / 2
-    return ~spoilt | touches(spans_of(scan.episodes, (*PAUSES, VT)), middles, middles)
+    return ~spoilt | touches(spans_of(scan.episodes, (*PAUSES, VT, SVT)), middles, middles)
 
 
 def _thrown_baseline(scan: Scan) -> Samples:

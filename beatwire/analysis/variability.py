@@ -4,6 +4,8 @@ Every function takes `nn`: for each beat, the normal-to-normal interval that end
 or NaN where it does not count. A figure is None where there are too few intervals for it.
 """
 
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -21,6 +23,7 @@ LEAST_FILLED = 0.75  # of a spectrum's segment; lines drawn across more would fl
 DFA_BOXES = range(4, 12)  # beats
 FEWEST_FOR_DFA = 100
 FEWEST_FOR_ENTROPY = 200
+MOST_TEMPLATES = 10_000  # each is compared with every interval, so all of a day's would take too long
 ENTROPY_TOLERANCE = 0.2  # of the standard deviation
 
 
@@ -120,8 +123,12 @@ def sample_entropy(nn: Samples) -> float | None:
     if len(nn) < FEWEST_FOR_ENTROPY or nn.std() < 1e-6:
         return None
     triples, tolerance = sliding_window_view(nn, 3), ENTROPY_TOLERANCE * nn.std(ddof=1)
-    trees = KDTree(triples[:, :2]), KDTree(triples)
-    two, three = (tree.count_neighbors(tree, tolerance, p=np.inf) - len(triples) for tree in trees)
+    templates = triples[:: math.ceil(len(triples) / MOST_TEMPLATES)]
+    two, three = (
+        KDTree(triples[:, :size]).count_neighbors(KDTree(templates[:, :size]), tolerance, p=np.inf)
+        - len(templates)
+        for size in (2, 3)
+    )
     return float(np.log(two / three)) if three else None
 
 

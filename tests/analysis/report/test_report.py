@@ -227,7 +227,12 @@ def test_an_eventful_recording_fits_its_pages(hours, pages, tmp_path):
             kind, at * seconds / 50, at * seconds / 50 + 5 + at / 2, severity, rate=99, run_length=9
         )
     study = studied(
-        events, signal, fs=50, name="Zoë", start=datetime(2026, 3, 1, 21, 45), marks=[Mark(seconds - 9, "Dizzy")]
+        events,
+        signal,
+        fs=50,
+        name="Zoë",
+        start=datetime(2026, 3, 1, 21, 45),
+        marks=[Mark(seconds - 9, "Dizzy")],
     )
     path = study.report(tmp_path / "report.PDF")
     assert len(re.findall(rb"/Type /Page\b", path.read_bytes())) in (pages - 1, pages)
