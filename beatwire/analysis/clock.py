@@ -25,7 +25,11 @@ class Clock:
     @classmethod
     def of(cls, recording: Recording) -> "Clock":
         duration = math.inf if recording.length is None else recording.length / recording.fs
-        return cls(recording.start, duration)
+        start = recording.start
+        if start is not None and start.tzname() == "UTC":  # how it was stored, not where the wearer slept
+            with contextlib.suppress(OverflowError, OSError, ValueError):
+                start = start.astimezone()
+        return cls(start, duration)
 
     @property
     def origin(self) -> float:

@@ -5,12 +5,26 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from beatwire.analysis.episodes import AF, SVT, VF, VT
 from beatwire.analysis.scan import Scan
 from beatwire.analysis.spool import thin
 from beatwire.outputs.wording import alert_title
-from beatwire.stream.events import TECHNICAL_KINDS
 
 LABEL_COLOURS = {"N": "#5b6672", "S": "#1565c0", "V": "#b3261e", "F": "#7b3fa0", "Q": "#98a2ad"}
+EPISODE_COLOURS = {  # faults of the signal are grey
+    VF: "#6d0f0a",
+    VT: "#d62728",
+    "asystole": "#000000",
+    "bradycardia": "#8c564b",
+    "tachycardia": "#e377c2",
+    "pause": "#9467bd",
+    SVT: "#1f77b4",
+    AF: "#ff9f1c",
+    "bigeminy": "#2ca02c",
+    "trigeminy": "#bcbd22",
+    "couplet": "#17becf",
+    "frequent_pvcs": "#aec7e8",
+}
 MOST_LETTERS = 90  # beyond this the labels would overlap, and become ticks
 MOST_POINTS = 20_000
 BLOCK_S = 600  # read at a time
@@ -63,7 +77,7 @@ def _draw_episodes(axes: Axes, scan: Scan, start: float, stop: float) -> None:
     kinds = list(dict.fromkeys(episode.kind for episode in shown))
     for row, kind in enumerate(kinds):
         spans = [(scan.offset + each.onset, each.duration) for each in shown if each.kind == kind]
-        colour = "#98a2ad" if kind in TECHNICAL_KINDS else f"C{row % 7}"
+        colour = EPISODE_COLOURS.get(kind, "#98a2ad")
         lane = 0.01 + 0.025 * row, 0.02
         axes.broken_barh(
             spans, lane, color=colour, transform=axes.get_xaxis_transform(), label=alert_title(kind)

@@ -96,7 +96,8 @@ def _resample(times: Samples, nn: Samples, at: Samples) -> Samples:
     from scipy.interpolate import CubicSpline
 
     gaps = np.flatnonzero(np.diff(times) > 1.5 * nn[1:] / 1000)
-    bridges = [np.linspace(*times[gap : gap + 2], 2 + int(times[gap + 1] - times[gap]))[1:-1] for gap in gaps]
+    edges = zip(times[gaps], times[gaps + 1], strict=True)
+    bridges = [np.linspace(start, stop, 2 + int(stop - start))[1:-1] for start, stop in edges]
     knots = np.unique(np.concatenate([times, *bridges]))
     return CubicSpline(knots, np.interp(knots, times, nn))(at)
 

@@ -1,4 +1,5 @@
-from datetime import datetime, timedelta
+import time
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from hypothesis import given
@@ -6,6 +7,7 @@ from hypothesis import strategies as st
 
 from beatwire import BeatwireError
 from beatwire.analysis.clock import Clock
+from tests.analysis.scripts import recording_of
 
 EVENING = datetime(2026, 3, 1, 22, 15, 3, 400_000)
 
@@ -29,13 +31,22 @@ def test_times_of_day_run_past_midnight():
 
 
 @pytest.mark.parametrize(
-    ("start", "time", "words"),
+    ("start", "typed", "words"),
     [
         (None, "5:00", "hours:minutes:seconds"),
         (None, "soon", "give seconds"),
         (EVENING, "0:05:00", "from 22:15:03"),
     ],
 )
-def test_a_doubtful_time_is_refused(start, time, words):
+def test_a_doubtful_time_is_refused(start, typed, words):
     with pytest.raises(BeatwireError, match=words):
-        Clock(start, 1800).span(time, None)
+        Clock(start, 1800).span(typed, None)
+
+
+def test_a_start_in_utc_is_shown_in_local_time(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "JST-9")
+        time.tzset()
+        clock = Clock.of(recording_of([0], start=EVENING.replace(tzinfo=UTC)))
+    time.tzset()
+    assert (clock.format(0), clock.start.tzname()) == ("07:15:03", "JST")

@@ -107,11 +107,12 @@ def _absent(figures: Figures) -> str:
     if figures.rates() is None:
         return ""
     limit = min(scan.settings.pause_seconds, scan.settings.asystole_seconds)
-    absent = [
-        _name(kind)
-        for kind in (AF, VT, SVT)
-        if not scan.episodes_of(kind) and kind not in scan.settings.muted
-    ]
+    present = {*scan.settings.muted, *(episode.kind for episode in scan.episodes)}
+    for kind, label in (VT, "V"), (SVT, "S"):
+        # Three fast beats are too few for an alert, but a doctor may call them tachycardia.
+        if any(run.rate > getattr(scan.settings, f"{kind}_rate") for run in figures.ectopy[label].runs):
+            present.add(kind)
+    absent = [_name(kind) for kind in (AF, VT, SVT) if kind not in present]
     if longest and longest.value < limit and not scan.episodes_of(*PAUSES):
         absent.append(f"pause of {number(limit, 1, 's')} or more")
     return f"no {listed(absent, 'or')}" if absent else ""
@@ -135,14 +136,14 @@ def _heart_rate(figures: Figures) -> str:
     extremes = told("slowest", rates.slowest), told("fastest", rates.fastest)
     sentences = [", ".join(filter(None, [f"mean {number(rates.mean, 0, 'bpm')}", *extremes]))]
     dusk, dawn = NIGHT_HOURS
-    names = {"day": "By day", "night": f"At night ({dusk:02}:00 to {dawn:02}:00)"}
+    names = {"day": "By day", "night": f"At night, {dusk:02}:00 to {dawn:02}:00,"}
     parts = {name: each for name, each in figures.day_and_night.items() if each}
     if len(parts) > 1:
-        sentences += [f"{names[name]} {_range(each)}" for name, each in parts.items()]
+        sentences.append(". ".join(f"{names[name]} {_range(each)}" for name, each in parts.items()))
     if longest := figures.longest_rr:
         onset = figures.scan.at(longest.time - longest.value / 2)
         sentences.append(f"Longest interval between beats {number(longest.value, 2, 's')}, from {onset}")
-    return ". ".join(sentences)
+    return ".\n".join(sentences)
 
 
 def untold_run(figures: Figures, label: str) -> Run | None:
@@ -203,11 +204,12 @@ def _signal(figures: Figures) -> str:
 def _symptoms(figures: Figures) -> str:
     marks, told = figures.scan.marks, []
     for mark in marks[:MARKS_TOLD]:
-        note = mark.note if len(mark.note) <= NOTE_LETTERS else f"{mark.note[:NOTE_LETTERS]}…"
+        note = " ".join(mark.note.split())
+        note = note if len(note) <= NOTE_LETTERS else f"{note[:NOTE_LETTERS]}…"
         said = f" (“{note}”)" if note else ""
         told.append(f"At {figures.scan.at(mark.time)}{said}: {rhythm_at(figures, mark)}")
-    more = ["The rest are told with their strips"] * (len(marks) > MARKS_TOLD)
-    return ". ".join([counted(len(marks), "mark"), *told, *more]) if marks else ""
+    more = [f"{len(marks) - MARKS_TOLD:,} more: see the strips"] * (len(marks) > MARKS_TOLD)
+    return ".\n".join([*told, *more])
 
 
 def episodes_near(figures: Figures, mark: Mark) -> list[Episode]:

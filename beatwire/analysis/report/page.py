@@ -21,7 +21,7 @@ from beatwire.outputs.wording import DISCLAIMER, alert_title
 
 OPENING = '<!doctype html>\n<html lang="en" data-generator="beatwire">'
 POLICY = "default-src 'none'; style-src 'unsafe-inline'"
-PREVIEW_HEIGHT_PX = 640
+PREVIEW_PX_PER_MM = 4.7
 
 
 class Page:
@@ -52,7 +52,8 @@ class Page:
     def preview(self) -> str:
         """The first page for a notebook, in a frame so that neither's styles reach the other."""
         page = escape(self.document(self.first_page(), style="preview"))
-        style = f"width: 100%; max-width: 900px; height: {PREVIEW_HEIGHT_PX}px; border: 0; resize: vertical"
+        height = round(PREVIEW_PX_PER_MM * sum(self.first_page_heights()))
+        style = f"width: 100%; max-width: 900px; height: {height}px; border: 0; resize: vertical"
         return f'<iframe sandbox title="ECG summary" style="{style}" srcdoc="{page}"></iframe>'
 
     def document(self, *parts: str, style: str = "") -> str:

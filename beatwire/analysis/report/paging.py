@@ -16,7 +16,8 @@ def pages_for(seconds: float) -> int:
 
 
 def finding_height(text: str) -> float:
-    return 1.9 + 4.1 * math.ceil(len(text) / 76)  # letters in a line of the widest usual font
+    # The letters in a line are those of the widest usual font.
+    return 1.9 + 4.1 * sum(math.ceil(len(line) / 76) for line in text.split("\n"))
 
 
 def caption_height(text: str) -> float:

@@ -58,7 +58,7 @@ def test_the_findings_are_told_gravest_first():
         ("Not found", "No supraventricular tachycardia."),
         (
             "Heart rate",
-            "Mean 83 bpm, slowest 48 at 0:01:08, fastest 120 at 0:00:02. "
+            "Mean 83 bpm, slowest 48 at 0:01:08, fastest 120 at 0:00:02.\n"
             "Longest interval between beats 3.00 s, from 0:01:10.",
         ),
         (
@@ -80,6 +80,12 @@ def test_nothing_is_called_absent_that_was_not_looked_for():
     muted = findings(beats([1] * 50), settings={"muted": [AF]})
     assert "atrial" not in muted["Not found"] and muted["Not looked for"] == "Atrial fibrillation."
     assert "Not found" not in findings([])
+
+
+def test_a_fast_run_too_short_for_an_alert_is_not_denied():
+    found = findings(beats([1] * 20 + [0.4] * 4 + [1] * 20, "N" * 20 + "VVVV" + "N" * 20))
+    assert " ventricular tachycardia" not in found["Not found"]
+    assert "Longest run: 4 beats at 150 bpm" in found["Ventricular beats"]
 
 
 def test_a_symptom_gets_its_strip_and_its_rhythm():
