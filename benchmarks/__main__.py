@@ -14,6 +14,7 @@ NAMES = (
     "endurance",
     "analysis_speed",
     "report_cost",
+    "file_cost",
     "mqtt_latency",
     "mqtt_load",
     "mqtt_recovery",

@@ -39,10 +39,12 @@ _BY_SUFFIX = {".edf": "edf", ".bdf": "edf", ".mat": "matlab", ".acq": "biopac"} 
 
 _XML = re.compile(r"<(\?xml|!DOCTYPE|!--|[A-Za-z][\w:.-]*(\s+[\w:]+=|>[^\0]*</))", re.I)
 _JSON = re.compile(r'\{\s*["}]|\[\s*[\[{\]]|\[\s*\n|\[\s*"')
+_JSON_FIELD = re.compile(r'"[^"]+": *[\[{]')  # a line of JSON that is spread over many
+_REMARKS = re.compile(r"(?:[\ufeff\s]++|(?:```|//)[^\r\n]*+)*+")
 _NUMBERS = r"(?:[-+.\deE]+[,;] ?)"
 # One message a line, perhaps after its topic: an object, or many samples.
 _MESSAGE = re.compile(
-    rf'([^\s{{#%]+\s+){{0,3}}\{{\s*".*\}}[\s\0]*$|\S+/\S+ \[?{_NUMBERS}{{4}}|\[{_NUMBERS}{{16}}'
+    rf'([^\s{{#%]+\s+){{0,3}}\{{\s*".*\}}[\s\0,]*$|\S+/\S+ \[?{_NUMBERS}{{4}}|\[{_NUMBERS}{{16}}'
 )
 
 
@@ -61,12 +63,18 @@ def detect_format(name: str, opening: bytes) -> str:
     if suffix in _BY_SUFFIX and (binary or not re.search(r"[\r\n]", start[:256])):
         return _BY_SUFFIX[suffix]
     if not binary or not opening:
-        return _detect_text(name, text.lstrip("\ufeff \t\r\n"))
+        return _detect_text(name, strip_remarks(text))
     if _BIOPAC.match(opening):
         return "biopac"
     if suffix == ".dat":
         raise BeatwireError(f"{name} is not text; if it is a WFDB signal file, put its .hea file beside it")
     raise BeatwireError(f"{name} is a binary file of a kind that beatwire does not know; {_EXPORT}")
+
+
+def strip_remarks(text: str) -> str:
+    """Without the comments and code fences that come with JSON copied from a page."""
+    start = _REMARKS.match(text)
+    return text[start.end() if start else 0 :].rstrip("\0\x1a` \t\r\n")
 
 
 def _detect_text(name: str, text: str) -> str:
@@ -77,6 +85,8 @@ def _detect_text(name: str, text: str) -> str:
     # A first line that closes what it opens is a row or a title, unless it is the only line.
     unclosed = lines and sum(map(lines[0].count, "[{")) > sum(map(lines[0].count, "]}"))
     if _JSON.match(text.replace("\r", "\n")) and (unclosed or len(lines) == 1):
+        return "json"
+    if any(map(_JSON_FIELD.fullmatch, lines)) and sum(line.endswith(",") for line in lines) > len(lines) / 2:
         return "json"
     messages = sum(bool(_MESSAGE.match(line)) for line in lines)
     return "messages" if len(lines) > 1 and messages >= max(len(lines) / 3, 2) else "text"

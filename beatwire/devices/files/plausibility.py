@@ -75,6 +75,10 @@ def _judge(recording: Recording, name: str, stretches: list[Samples], where: str
         state = "flat" if len(known) else "missing"
         log.warning("%s of %s is %s %s; if no beats come, try another --lead", lead, name, state, where)
         return
+    if len(known) < SHORTEST_S * fs and where == "throughout":
+        log.warning(
+            "%s of %s holds only %.2g s of signal; check --lead and --fs", lead, name, len(known) / fs
+        )
     stretches = [samples for samples in stretches if len(samples) >= SHORTEST_S * fs]
     scores = [
         [qrs_prominence(one, fs * scale) for scale in (1, 1 / MISJUDGED, MISJUDGED)] for one in stretches
@@ -92,7 +96,8 @@ def _judge(recording: Recording, name: str, stretches: list[Samples], where: str
         )
     elif scores and all(max(score[:2]) < MIN_PROMINENCE for score in scores):
         log.warning(
-            "%s of %s shows no clear QRS complexes %s, so its beats may be false; check --lead and --fs",
+            "%s of %s shows no clear QRS complexes %s: it may be another signal, noise, or a fast, wide "
+            "rhythm; check --lead and --fs",
             *(lead, name, where),
         )
 

@@ -56,6 +56,9 @@ LOGS = {
     "one cell": ["date,frequency,signal,note", f'"2020-01-01 10:00:00",250,"{joined(LIST)}",'],
 }
 TEXTS = {name: json.dumps(value, indent=1) for name, value in DOCUMENTS.items()}
+TEXTS["fenced"] = f"```json\n// at rest\n{TEXTS['two leads']}\n```\n"
+LOGS["a remark and commas"] = ["connected", *(f"{row}," for row in LOGS["listen's own"])]
+LOGS["a title and units"] = ["Export;;", "date;frequency;signal", ";Hz;mV", f"2020-01-01;250;{joined(LIST)}"]
 TEXTS |= {name: lines(rows) for name, rows in LOGS.items()}
 
 
@@ -64,7 +67,8 @@ def test_each_layout_needs_no_flag(tmp_path, caplog, layout):
     recording = assert_opens(save(tmp_path, "saved.txt", TEXTS[layout]), VALUES, 250)
     if layout in ("pairs with dates", "columns", "times"):
         assert recording.start == START
-    assert not caplog.text
+    assert all("skipped" in message for message in caplog.messages)
+    assert bool(caplog.messages) == layout.startswith(("a remark", "a title"))
 
 
 @pytest.mark.parametrize("layout", ["two leads", "with topics", "cells"])

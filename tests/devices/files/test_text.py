@@ -262,7 +262,7 @@ def noise_table():
         (lambda: timed(range(0, 500 * 600, 500), counts(50), "a,b"), {}, "2 Hz is too slow"),
         (lambda: timed(range(12_000, 0, -4), counts(250)), {}, "run backwards"),
         (lambda: timed(range(3000), [""] * 3000), {"fs": 250}, "times but no column of samples"),
-        (lambda: timed(range(3000), ["0.2-"] * 3000), {"fs": 250}, "ecg of export.csv does not hold numbers"),
+        (lambda: timed(range(3000), ["0.2-"] * 3000), {"fs": 250}, "ecg of export.csv does not hold"),
         (noise_table, {"fs": 250}, r"--lead one of 1 \(a\), 2 \(b\)"),
         (lambda: exports.plain().text, {"lead": "V9"}, "no lead 'V9'"),
         (lambda: exports.plain().text, {"lead": "1"}, "holds no signal"),
@@ -272,7 +272,11 @@ def noise_table():
         (lambda: "time,ecg\n", {}, "no samples"),
         (lambda: "Dear diary, the 1st line.\n" * 20, {}, "no column of numbers"),
         (lambda: b"PK\x03\x04" + bytes(99), {}, "export.csv is a damaged archive"),
-        (lambda: counts(250).astype("<i2").tobytes(), {}, "binary file of a kind that beatwire does not know"),
+        (
+            lambda: counts(250).astype("<i2").tobytes(),
+            {},
+            "binary file of a kind that beatwire does not know",
+        ),
     ],
 )
 def test_what_cannot_be_read_names_the_cause(tmp_path, make, options, message):

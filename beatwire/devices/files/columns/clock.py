@@ -168,6 +168,8 @@ def find_clock(
     known = np.isfinite(values)
     if known.sum() < 4:
         return None
+    inner = slice(known.argmax(), len(known) - known[::-1].argmax())  # stamps mended at the ends would count
+    values, known, slots = values[inner], known[inner], None if slots is None else slots[inner]
     daily = kind == "clock"
     stamps = to_seconds(values, 1.0, daily)
     rows = np.arange(len(values), dtype=np.float64)

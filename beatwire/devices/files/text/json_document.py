@@ -10,6 +10,7 @@ import numpy as np
 from beatwire.devices.files.arrays import Key, flatten, nearest_rate, open_arrays, stated_rates
 from beatwire.devices.files.columns.reader import as_numbers
 from beatwire.devices.files.decoding import decode_all
+from beatwire.devices.files.formats import strip_remarks
 from beatwire.devices.files.leads import ecg_rank
 from beatwire.devices.files.limits import MB, check_size
 from beatwire.devices.files.recording import Recording
@@ -53,7 +54,7 @@ def _load(name: str, path: Path) -> Any:
     content = path.read_bytes()
     if sum(weight * content.count(mark) for mark, weight in _WEIGHTS.items()) > MAX_VALUES:
         raise BeatwireError(f"{name} holds too many values to load as JSON; {_ADVICE}")
-    text = decode_all(content).strip("\ufeff\0\x1a")
+    text = strip_remarks(decode_all(content))
     del content
     try:
         return json.loads(text, object_hook=_unwrap, parse_int=_read_integer)

@@ -41,7 +41,7 @@ def open_messages(
     if not values:
         raise BeatwireError(f"found no samples in the messages of {name}; save the ECG as a list of numbers")
     longest = max(values, key=lambda path: (ecg_rank(path) > 0, len(values[path])))
-    studied = [message for message in opening[:STUDIED] if longest in message.fields]
+    studied = [message for message in opening[:STUDIED] if message.has_numbers(longest)] or opening
     rate = _stated_rate(name, studied[0], longest) or stated or fs or USUAL_RATE
     if len(values[longest]) >= WHOLE_RECORDING_S * rate * len(studied) and "index" not in values:
         blocks = _numbered(blocks)
@@ -61,7 +61,7 @@ def open_messages(
     if lead is None and "samples" in paths and not any(ecg_rank(paths[place]) for place in among):
         lead = "samples"  # as for `listen`
     key = paths[choose_lead(name, paths, lead, lambda place: (values[paths[place]], rate), among)]
-    studied = [message for message in opening[:STUDIED] if key in message.fields] or studied
+    studied = [message for message in opening[:STUDIED] if message.has_numbers(key)] or studied
     first = studied[0].fields
     rows = MessageRows(name, key, studied)
     block = rows.read(opening)
@@ -126,5 +126,5 @@ def _select(
 
 def _selected(blocks: Iterable[list[Message]], selection: Selection, key: str) -> Iterator[list[Message]]:
     for block in blocks:
-        messages = [message for message in block if key in message.fields or not message.fields]
+        messages = [message for message in block if message.has_numbers(key) or not message.fields]
         yield selection.keep(messages, [str(message.fields.get(selection.field, "")) for message in messages])

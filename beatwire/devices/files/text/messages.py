@@ -10,12 +10,18 @@ import orjson
 from beatwire.devices.files.text.cells import is_number
 
 _TOPIC = re.compile(r"\s*(?:[^\s{]+\s+){0,2}?([^\s{]+)\s+(?=\{)|\s*(\S+/\S+)\s+")
-_PACKED_CELL = re.compile(r'["\[]\s*(?:-?\d[\d.]*[,; ] ?){8}')
+_PACKED_CELL = re.compile(r'["\[]\s*(?:-?\d[\d.]*[,; ] ?){8}|[;\t](?:-?\d[\d.]*,){8}')
 
 
 class Message(NamedTuple):
     payload: bytes
     fields: dict[str, Any]  # by path, such as `ecg.value`
+
+    def has_numbers(self, path: str) -> bool:
+        value = self.fields.get(path)
+        if isinstance(value, str):
+            return bool(re.match(r"[-+.]*\d[-+\d.eE]*([,;\s]|$)|!$|nan", value, re.I))
+        return path in self.fields
 
 
 def from_document(document: Any, payload: bytes | None = None) -> Message:
@@ -37,6 +43,7 @@ def from_lines(lines: list[str]) -> list[Message]:
     for line in filter(str.strip, lines):
         topic = None if line[0] in "{[" else _TOPIC.match(line)
         text = line[topic.end() if topic else 0 :].strip(" \t\0\ufeff")
+        text = text.removesuffix(",") if text.endswith(("},", "],")) else text
         payload = text.encode(errors="replace")
         message = from_document(_read_json(payload) if text[:1] in "{[" else text, payload)
         if topic and not (topic[1] or "")[:1].isdecimal():  # a time of arrival is no topic
@@ -61,11 +68,15 @@ def find_packed_cells(lines: list[str]) -> tuple[list[str], str] | None:
     for row, line in enumerate(lines):
         if line[0] != "#" and (match := _PACKED_CELL.search(line)):
             outside = re.sub(r'"[^"]*"|\[[^\]]*\]', "", line)
-            delimiter = max("\t;,", key=outside.count)
+            delimiter = next((mark for mark in "\t;" if mark in outside), ",")
             cells = _split(line, delimiter)
-            names = _split(lines[row - 1], delimiter) if row else []
-            if len(names) == len(cells) > 1 and not any(map(is_number, names)):
-                return (names, delimiter) if len(lines[row:]) < 3 or _is_packed(lines[row + 1]) else None
+            above = [_split(other, delimiter) for other in lines[max(row - 2, 0) : row]]
+            above = [
+                names for names in above if len(names) == len(cells) > 1 and not any(map(is_number, names))
+            ]
+            if above and (len(lines[row:]) < 3 or _is_packed(lines[row + 1])):
+                # Of two rows, the other is a title, or holds units or groups.
+                return max(reversed(above), key=lambda names: len(set(filter(None, names)))), delimiter
             if not row and match.start() and 1 < len(cells) < 20 and all(map(_is_packed, lines[:3])):
                 return [f"column {place}" for place in range(1, len(cells) + 1)], delimiter
             break

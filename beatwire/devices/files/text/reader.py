@@ -58,8 +58,10 @@ def open_text(
     if lead is None and not any(preamble.names) and _rows_are_packets(columns):
         return open_messages(name, map(from_lines, blocks), lead, fs, piped=piped, stated=preamble.fs)
     roles = assign_roles(name, columns, _find_chosen(name, columns, lead), preamble.fs, fs)
-    if roles.clock and list(np.isnan(columns[roles.clock.column].opening[:3])) == [True, False, False]:
-        del lines[0]  # AcqKnowledge puts each channel's length in a row with no time
+    if roles.clock and np.isnan(columns[roles.clock.column].opening[0]):
+        values = columns[roles.ecg].opening
+        if values[0] > np.nanmax(values[1:], initial=0):  # AcqKnowledge puts the count of samples there
+            del lines[0]
     start = _first_date(table, lines[0]) or preamble.start
     return read_columns(name, roles, _read_rows(name, table, roles.columns, blocks), start, piped=piped)
 
