@@ -1,5 +1,7 @@
 """MATLAB files that come without a WFDB header."""
 
+import math
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -12,8 +14,15 @@ from beatwire.devices.files.arrays import MAX_CHANNELS, MAX_DEPTH, Key, flatten,
 from beatwire.devices.files.libraries import import_extra, reading
 from beatwire.devices.files.limits import MAX_LOADED, MB, check_size, check_unpacked
 from beatwire.devices.files.recording import Recording
+from beatwire.errors import BeatwireError
 
+MAX_CELLS = 500_000
 _COMPRESSED = 15  # the type of a data element
+# The head of an array of cells, structures or objects: its flags, and then its dimensions.
+_CELLS = {
+    "<": re.compile(rb"\x06\0\0\0\x08\0\0\0[\x01-\x03].{7}[\x05\x06]\0\0\0(.{4})(?=(.{8,128}))", re.S),
+    ">": re.compile(rb"\0\0\0\x06\0\0\0\x08.{3}[\x01-\x03].{4}\0\0\0[\x05\x06](.{4})(?=(.{8,128}))", re.S),
+}
 _KIND = "a MATLAB file"
 
 
@@ -23,10 +32,7 @@ def open_matlab(name: str, path: Path, lead: str | None, fs: float | None) -> Re
     size = path.stat().st_size
     check_size(name, size, MAX_LOADED, "save it with -v7.3, which is read in pieces")
     with path.open("rb") as file, reading(name, _KIND):
-        unpacked = 0
-        for length in _unpacked_lengths(file):
-            unpacked += length
-            check_unpacked(name, unpacked, size, MAX_LOADED)
+        _check_claims(name, file, size)
         file.seek(0)
         loaded = loadmat(file, simplify_cells=True)
     variables = flatten({key: value for key, value in loaded.items() if not key.startswith("__")})
@@ -39,16 +45,33 @@ def open_matlab(name: str, path: Path, lead: str | None, fs: float | None) -> Re
     return open_arrays(name, variables, lead, fs)
 
 
-def _unpacked_lengths(file: IO[bytes]) -> Iterator[int]:
-    """Unpacks the file a step at a time, since scipy believes whatever sizes it claims."""
+def _check_claims(name: str, file: IO[bytes], size: int) -> None:
+    """scipy makes room for whatever sizes a file claims, so they are measured first."""
     order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
-    while order and len(tag := file.read(8)) == 8:
+    if order is None:  # version 4, which has neither compression nor cells
+        return
+    unpacked, cells, rest = 0, 0, b""
+    for block in _unpack(file, order):
+        unpacked += len(block)
+        check_unpacked(name, unpacked, size, MAX_LOADED)
+        for match in _CELLS[order].finditer(text := rest + block):
+            if match.end() + 8 > len(rest):
+                count = min(struct.unpack(f"{order}I", match[1])[0], len(match[2])) // 4
+                cells += abs(math.prod(struct.unpack_from(f"{order}{count}i", match[2])))
+        if cells > MAX_CELLS:
+            raise BeatwireError(
+                f"{name} has over {MAX_CELLS:,} cells or structures; save the ECG as an array"
+            )
+        rest = text[-200:]
+
+
+def _unpack(file: IO[bytes], order: str) -> Iterator[bytes]:
+    while len(tag := file.read(8)) == 8:
         kind, length = struct.unpack(f"{order}II", tag)
         end = file.tell() + length
         stream = zlib.decompressobj()
-        while kind == _COMPRESSED and (block := file.read(min(end - file.tell(), 1 << 14))):
-            yield len(stream.decompress(block))
-        file.seek(end)
+        while block := file.read(min(end - file.tell(), 1 << 14)):
+            yield stream.decompress(block) if kind == _COMPRESSED else block
 
 
 def open_matlab_hdf5(name: str, path: Path, lead: str | None, fs: float | None) -> Recording:

@@ -54,14 +54,11 @@ def open_wav(name: str, path: Path, lead: str | None, fs: float | None) -> Recor
 
     names = [f"channel {number + 1}" for number in range(info.channels)]
     chosen = choose_lead(name, names, lead, preview)
-    return Recording(
-        name,
-        rate,
-        names[chosen],
-        "",
-        length,
-        lambda start, stop: read_channel(chosen, start, length if stop is None else min(stop, length)),
-    )
+
+    def read(start: int, stop: int | None) -> Iterator[Samples]:
+        yield from read_channel(chosen, start, length if stop is None else min(stop, length))
+
+    return Recording(name, rate, names[chosen], "", length, read)
 
 
 def _reduction(rate: int) -> int:

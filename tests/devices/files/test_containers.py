@@ -251,6 +251,18 @@ def test_a_file_that_unpacks_beyond_reason_is_refused(tmp_path, monkeypatch, kin
         open_recording(save(tmp_path, "small", BOMBS[kind]()), fs=250)
 
 
+def test_a_matlab_file_that_claims_millions_of_cells_is_refused_before_room_is_made(tmp_path):
+    content = written(lambda file: savemat(file, {"outer": {"cells": np.array([1.0, "a", 2.0], object)}}))
+    content = content.replace(struct.pack("<4i", 5, 8, 1, 3), struct.pack("<4i", 5, 8, 3000, 3000))
+    with pytest.raises(BeatwireError, match="over 500,000 cells"):
+        open_recording(save(tmp_path, "small.mat", content))
+
+
+def test_what_was_unpacked_outlasts_the_recording_while_it_is_read(tmp_path):
+    pieces = open_recording(save(tmp_path, "card.wav.gz", gzip.compress(content_of("wav")))).pieces()
+    assert sum(map(len, pieces)) == len(VALUES)
+
+
 def test_a_matlab_file_cannot_make_the_reader_open_another(tmp_path):
     other = save(tmp_path, "other", (VALUES + 1).tobytes())
 
