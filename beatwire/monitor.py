@@ -58,7 +58,9 @@ def monitor_factory(
     *, config: Config = None, profile: str | None = None, default_profile: str = "resting", **options: Any
 ) -> Callable[..., Monitor]:
     """Check the options and load everything now. Call the result with `fs`, and `device=` where known."""
-    make: Callable[..., Monitor] = functools.partial(Monitor, config=load_config(config, profile, default_profile), **options)
+    make: Callable[..., Monitor] = functools.partial(
+        Monitor, config=load_config(config, profile, default_profile), **options
+    )
     make(360.0)
     return make
 
