@@ -42,7 +42,7 @@ class Peak(NamedTuple):
         return "peak"
 
     def to_dict(self) -> dict[str, Any]:
-        return {"type": "peak", "time": self.time, "sample": self.sample}
+        return {"type": "peak", **dict(zip(self._fields, self, strict=True))}
 
 
 class Beat(NamedTuple):
@@ -104,7 +104,7 @@ class Alert(NamedTuple):
     run_length: int | None = None  # beats, where a count is the evidence
     reason: Annotated[str | None, REASONS] = None  # on an end
     offset: Annotated[float | None, 6] = None  # on an end: when the condition ended, or was last seen
-    gradual: Annotated[bool | None, (False, True)] = None  # of a rate: it looks like the sinus node's
+    gradual: bool | None = None  # of a rate: it looks like the sinus node's
 
     @property
     def type(self) -> str:

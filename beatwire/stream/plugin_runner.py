@@ -7,7 +7,7 @@ import numpy as np
 from beatwire.stream.compiled.jit import Record
 from beatwire.stream.events import LABELS, Beat, Event
 from beatwire.stream.pipeline import PAD, PUSH
-from beatwire.stream.plugins import BLOCK, HISTORY_S, METHOD_RATE, BeatWindow, Classifier, Detector
+from beatwire.stream.plugins import BLOCK, HISTORY_S, METHOD_RATE, BeatWindow, Classifier, Detector, Verdict
 from beatwire.stream.qrs.angle import QUEUE
 from beatwire.stream.records import RATE
 from beatwire.stream.signal.intake import LARGEST
@@ -86,12 +86,13 @@ class PluginRunner:
         if classifier is None:
             advance(command, samples, id(events))
             return events
-        subtypes: list[str | None] = []
+        verdicts: list[Verdict] = []
         errors: list[BaseException] = []
 
         def label() -> None:
+            state["beat"]["label"], state["beat"]["confidence"] = LABELS.index("Q"), 0.0  # should it fail
             try:
-                subtypes.append(self._classify(classifier, state))
+                verdicts.append(self._classify(classifier, state))
             except BaseException as error:  # it cannot pass through compiled code
                 errors.append(error)
 
@@ -102,10 +103,9 @@ class PluginRunner:
             state["classifier"]["plugin"] = 0
         if errors:
             raise errors[0]
-        return [e._replace(subtype=subtypes.pop(0)) if isinstance(e, Beat) else e for e in events]
+        return [_add_subtype(e, verdicts.pop(0)) if isinstance(e, Beat) else e for e in events]
 
-    def _classify(self, classifier: Classifier, state: Record) -> str | None:
-        """Label the beat that waits, and return its subtype."""
+    def _classify(self, classifier: Classifier, state: Record) -> Verdict:
         beat = state["beat"]
         position = round((state["peaks"]["last_sample"] - self._unseen) / self._fs * METHOD_RATE)
         rr, next_rr = (None if np.isnan(x) else float(x) for x in (beat["rr"], beat["next_rr"]))
@@ -113,4 +113,9 @@ class PluginRunner:
         verdict = classifier.classify(BeatWindow(self._history, peak, rr, next_rr))
         beat["label"], beat["confidence"] = LABELS.index(verdict.label), verdict.confidence
         beat["odds"] = np.arange(len(LABELS)) == beat["label"]
-        return verdict.subtype
+        return verdict
+
+
+def _add_subtype(beat: Beat, verdict: Verdict) -> Beat:
+    """Unless the rhythm has overruled the label."""
+    return beat._replace(subtype=verdict.subtype) if beat.label == verdict.label else beat

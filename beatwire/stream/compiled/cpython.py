@@ -15,7 +15,19 @@ from beatwire.stream.event_queue import EVENT_CLASSES, MOST_FIELDS
 
 # How a number becomes a field: rounded to so many decimals, or as one of these.
 EXACT, WHOLE, WORD = -1, -2, -3
+POWERS = 10.0 ** np.arange(7)
 MAKE, NONE = len(EVENT_CLASSES), len(EVENT_CLASSES) + 1  # positions in `OBJECTS`
+
+
+def _form_of(hint: Any) -> Any:
+    """The decimals or the words that a field's annotation gives, or else what its type implies."""
+    parts = (hint,) if hasattr(hint, "__metadata__") else get_args(hint) or (hint,)
+    form = next((part.__metadata__[0] for part in parts if hasattr(part, "__metadata__")), None)
+    if form is None:
+        return WHOLE if int in parts else (False, True) if bool in parts else EXACT
+    if not (isinstance(form, tuple) or form in range(len(POWERS))):
+        raise TypeError(f"{hint} must give a tuple of words, or under {len(POWERS)} decimals")
+    return form
 
 
 def _plan_fields() -> tuple[tuple[object, ...], Any, Any]:
@@ -24,7 +36,7 @@ def _plan_fields() -> tuple[tuple[object, ...], Any, Any]:
     forms, first_words = np.zeros((2, len(EVENT_CLASSES), MOST_FIELDS), dtype=np.int64)
     for row, event in enumerate(EVENT_CLASSES):
         for column, hint in enumerate(get_type_hints(event, include_extras=True).values()):
-            (form,) = getattr(hint, "__metadata__", [WHOLE if int in (hint, *get_args(hint)) else EXACT])
+            form = _form_of(hint)
             if isinstance(form, tuple):
                 first_words[row, column] = len(objects)
                 objects += form
@@ -34,7 +46,6 @@ def _plan_fields() -> tuple[tuple[object, ...], Any, Any]:
 
 OBJECTS, FORMS, FIRST_WORDS = _plan_fields()
 LENGTHS = np.array([len(event._fields) for event in EVENT_CLASSES])
-POWERS = 10.0 ** np.arange(7)
 
 _address = types.intp
 _external: Any = types.ExternalFunction

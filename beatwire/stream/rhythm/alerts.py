@@ -1,4 +1,4 @@
-"""Step 3 of the rhythm stage: which alerts the rhythm and the profile allow, and when each starts and ends."""
+"""Step 3 of the rhythm stage: which alerts the rhythm and the profile allow, and when each ends."""
 
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from beatwire.stream.rhythm.signs import (
     NO_SIGNAL,
     TACHYCARDIA,
     TECHNICAL,
+    VF,
     bits,
 )
 
@@ -107,7 +108,9 @@ def update_alerts(state: Record, now: float, stopping: bool, queue: Record) -> N
             continue
         reason = STAYS
         if starting:
-            previous = alerts.episodes[state.last_rhythm_kind] if bit & RHYTHM_ALERTS else episode
+            previous = (
+                alerts.episodes[state.last_rhythm_kind] if bit & RHYTHM_ALERTS and kind != VF else episode
+            )
             begin_episode(episode, signs.conditions[kind], state.history, previous.offset, now)
         if signs.bits & bit:
             extend_episode(episode, kind, signs.conditions[kind], state.history)

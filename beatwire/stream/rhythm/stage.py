@@ -70,7 +70,40 @@ RHYTHM = np.dtype(
     ],
     align=True,
 )
-TUNE = [0.0, 6.0, -1.0, 6.0, 30.0, -1.0, 0.5, 2.0, 3.0, 5, 0.27, 1.0, 8.0, 0.5, 0.5, 0]
+TUNE = [
+    0.0,
+    6.0,
+    -1.0,
+    6.0,
+    30.0,
+    -1.0,
+    0.0,
+    2.0,
+    10.0,
+    5,
+    0.27,
+    0.0,
+    6.0,
+    0.8,
+    0.5,
+    -2.5,
+    0.5,
+    1.8,
+    0.72,
+    6.0,
+    0.0,
+    4.0,
+    12,
+    3.0,
+    4.0,
+    2.0,
+    0.4,
+    0,
+    0,
+    0,
+    0,
+    0,
+]
 
 
 def start_rhythm(state: Record, settings: AlertSettings) -> None:
@@ -123,6 +156,14 @@ def rhythm_beat(
     add_interval(state, beat.time, beat.next_rr)
     if signal.quality < 0.8:
         judge_steadiness(state.rates, history)
+    if (
+        beat.label == V
+        and run.length + 1 >= state.settings.ventricular_tachycardia_beats
+        and state.rhythm > IN_VT
+    ):
+        look_at_waves(
+            state, signal, templates, slope, trace, weights, min(beat.time + AFTER_R_S, signal.time - 0.1)
+        )
     follow_ventricular_run(state, beat, shape)
     follow_abrupt_run(state, beat)
     follow_patterns(state, beat, status.readable and state.rhythm > IN_VT)

@@ -1,4 +1,4 @@
-"""Turns a noisy series of log odds into a steady verdict, by a cumulative sum of the evidence for a change."""
+"""Turns a noisy series of log odds into a steady verdict, by summing the evidence for a change."""
 
 import numpy as np
 

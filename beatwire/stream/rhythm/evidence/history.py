@@ -22,6 +22,7 @@ PAST_BEAT = np.dtype(
         ("echo", "f4"),  # likeness to the beat before
         ("noise", "f4"),
         ("v_odds", "f4"),
+        ("label", "i1"),
         ("own", "?"),  # it has the wearer's usual shape
         ("credible", "?"),  # it is own, clean or like the one before: no artefact
         ("ventricular", "?"),
@@ -69,7 +70,7 @@ def add_beat(history: Record, beat: Record, own: bool, echo: float) -> None:
     new = past(history, np.int64(0))
     new.time, new.rr, new.noise, new.v_odds = beat.time, beat.rr, beat.noise, beat.odds[V]
     new.likeness, new.echo = beat.similarity if beat.similarity > 0 else 0.0, echo
-    new.own, new.ventricular = own, beat.label == V
+    new.label, new.own, new.ventricular = beat.label, own, beat.label == V
     new.credible = new.likeness > OWN or (beat.noise < CLEAN and beat.certainty > 0.8) or echo > 0.93
     new.totals = before.totals
     new.totals.ventricular += new.ventricular

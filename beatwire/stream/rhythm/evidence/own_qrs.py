@@ -15,10 +15,11 @@ from beatwire.stream.records import RATE, WRAP, Trace
 ORDER, STEP = 6, 2  # of the prediction: the trace holds nothing over 45 Hz
 REACH = ORDER * STEP
 WIDTH, LEAD = 32, 12  # samples of the usual beat, and how many of them lie before its centre
-FLOOR = 1.0  # waves with less energy than this, in QRS complexes a second, are not worth removing
+FLOOR = 0.02  # what has less energy than this, in QRS complexes a second, is not worth removing
 MATCH = 0.55  # 1 needs both the shape and the size
+RIVAL = 0.78  # a match this far under the clearest is a wave that happens to look alike
 REFRACTORY = round(0.27 * RATE)
-LONGEST = 640
+LONGEST, TAPER = 640, 24  # samples of the window, and of the fade at each end
 
 OWN_QRS = np.dtype(
     [
@@ -63,11 +64,10 @@ def find_own_qrs(found: Record, usual: Trace, slope: Trace, start: int, length: 
     for k in range(BEFORE - LEAD, BEFORE + LEAD):
         energy += np.float64(usual[k] - usual[k - 1]) ** 2
     scale = np.float32(1 / np.sqrt(energy))
-    taper = 24
     for k in range(length + REACH):
-        fade = min(max(min(k + 1, length - k) / taper, 0.0), 1.0)
+        fade = min(max(min(k + 1, length - k) / TAPER, 0.0), 1.0)
         residue[k] = slope[(start + k) & WRAP] * scale * np.float32(fade)
-    _fit_predictor(residue, length, 0.02 * FLOOR * length / RATE, taps)
+    _fit_predictor(residue, length, FLOOR * length / RATE, taps)
     for k in range(length):
         total = np.float32(0)
         for tap in range(ORDER + 1):
@@ -81,21 +81,32 @@ def find_own_qrs(found: Record, usual: Trace, slope: Trace, start: int, length: 
         template[k] = total * scale
     energy = dot(template, 0, template, 0, WIDTH) + TINY
     found.background = dot(residue, 0, residue, 0, length) / energy * RATE / length
+    _keep_matches(found, length - WIDTH, energy)
 
-    count = likeness = best = longest = widest = 0.0
-    narrowest, last, best_at = np.inf, 0, 0
-    end = length - WIDTH
+
+@kernel
+def _keep_matches(found: Record, end: int, energy: float) -> None:
+    """Find where the residue matches the template, and sum up the clearest places."""
+    residue, template, places, matches = found.residue[:], found.template[:], stack_floats(), stack_floats()
+    total, best, clearest = 0, 0.0, 0.0
     for at in range(end + REFRACTORY + 1):
-        if best > 0 and at - best_at >= REFRACTORY:
-            longest = max(longest, best_at - last)
-            if count:
-                widest, narrowest = max(widest, best_at - last), min(narrowest, best_at - last)
-            count, likeness, last, best = count + 1, likeness + best, best_at, 0.0
+        if best > 0 and at - places[total] >= REFRACTORY:
+            matches[total], clearest = best, max(clearest, best)
+            total, best = total + 1, 0.0
         product = dot(residue, at, template, 0, WIDTH) if at <= end else 0.0
         if product > 0.5 * MATCH * energy:
             match = 2 * product / (dot(residue, at, residue, at, WIDTH) + energy)
             if match > max(best, MATCH):
-                best, best_at = match, at
+                best, places[total] = match, at
+    count = likeness = longest = widest = last = 0.0
+    narrowest = np.inf
+    for k in range(total):
+        if matches[k] > RIVAL * clearest:
+            gap = places[k] - last
+            longest = max(longest, gap)
+            if count:
+                widest, narrowest = max(widest, gap), min(narrowest, gap)
+            count, likeness, last = count + 1, likeness + matches[k], np.float64(places[k])
     found.count, found.likeness = count, likeness / count if count else 0.0
     found.longest_gap = max(longest, end - last) / RATE
     found.unevenness = 1 - narrowest / widest if count > 2 else 0.5

@@ -149,7 +149,7 @@ def judge_silence(state: Record, signal: Record, peak: Record, trace: Trace) -> 
     signs.bits &= ~DECIDED_HERE
     if signal.missing_for > 0 or signal.flat_for > 0 or silence.stalled:
         _judge_connection(state, signal)
-    explained = signs.bits >> VF & 1 or waves.running_until > now - 1.2
+    explained = signs.bits >> VF & 1 or waves.running_until > now - (3.0 if state.rhythm == IN_VT else 1.2)
     if signs.bits & NO_SIGNAL:
         silence.watched_since = silence.good_until = now
     elif explained:
@@ -163,9 +163,9 @@ def judge_silence(state: Record, signal: Record, peak: Record, trace: Trace) -> 
     if not fresh:
         _follow_level(state, signal, now - unbroken)
     silence.noisy = signal.quality < TRUSTED_QUALITY and now > state.rates.steady_until
-    if until - unbroken >= min(settings.pause_seconds, 2.0) and signal.missing_for == 0:
-        if _has_beaten(state) and not signs.bits >> VF & 1:
-            _judge_standstill(state, signal, trace, unbroken, until)
+    watchable = signal.missing_for == 0 and _has_beaten(state) and not signs.bits >> VF & 1
+    if until - unbroken >= min(settings.pause_seconds, 2.0) and watchable:
+        _judge_standstill(state, signal, trace, unbroken, until)
     stopped = signs.bits & (1 << ASYSTOLE | 1 << PAUSE)
     if fresh:
         silence.last_peak = signal.last_peak

@@ -54,7 +54,11 @@ def follow_ventricular_run(state: Record, beat: Record, shape: Record) -> None:
     run, settings, signs, history = state.ventricular_run, state.settings, state.signs, state.history
     needed, limit = settings.ventricular_tachycardia_beats, settings.ventricular_tachycardia_rate
     newest = past(history, np.int64(0))
-    if beat.label != V or not beat.rr < LONGEST_RR_S:
+    # Within a run, noise may hide a beat's label but not its shape.
+    ventricular = beat.label == V or (
+        run.length > 0 and not newest.own and beat.odds[V] > state.waves.tune[26]
+    )
+    if not ventricular or not beat.rr < LONGEST_RR_S:
         if 2 <= run.length < needed:
             last = past(history, np.int64(1)).time
             show(
@@ -66,7 +70,7 @@ def follow_ventricular_run(state: Record, beat: Record, shape: Record) -> None:
         share = np.float32(0.2 if state.rhythm == IN_VT else 0.6)
         for k in range(SHAPE):
             run.shape[k] += share * (shape[k] - run.shape[k])
-    if beat.label == V:
+    if ventricular:
         run.length += 1
         run.onset = run.onset if run.length > 1 else beat.time
 
@@ -83,8 +87,9 @@ def follow_ventricular_run(state: Record, beat: Record, shape: Record) -> None:
         elif run.length >= 2 and rate > limit:
             run.others = run.others if run.length < needed else 0
             show(signs, VT, first, beat.time, rate, float(run.length))
-    elif run.length >= needed and rate > limit and waves.artefact_until < first:
-        run.others = 0
-        waves.run_by_labels = True
-        show(signs, VT, first, beat.time, rate, float(needed))
+    elif run.length >= needed and rate > limit and waves.artefact_until < first - waves.tune[25]:
+        # The waves' own verdict may overrule a few labels, but not a long run of one clean shape.
+        if (waves.looked_until > first and waves.odds[2] > waves.tune[15]) or run.alike >= 2 * needed:
+            run.others = 0
+            show(signs, VT, first, beat.time, rate, float(needed))
     set_sign(signs, OTHER_BEATS, run.others >= OTHERS_TO_END)

@@ -1,4 +1,4 @@
-"""What is measured of a stretch of waves. Every figure is a ratio or a time, so gain and sign cannot matter."""
+"""What is measured of a stretch of waves. Each is a ratio or a time, so gain and sign cannot matter."""
 
 import numpy as np
 
@@ -118,7 +118,7 @@ def describe_shape(x: Record, stretch: Record, height: float) -> None:
 
 @kernel
 def _repetition(wave: Trace, length: int, lag: int) -> float:
-    """The autocorrelation, made up for half of the overlap that is lost, which favours the shortest period."""
+    """The autocorrelation. Making up for only half of the lost overlap favours the shortest period."""
     return dot(wave, 0, wave, lag, length) / (dot(wave, 0, wave, 0, length) + TINY) / (1 - 0.5 * lag / length)
 
 

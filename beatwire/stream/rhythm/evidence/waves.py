@@ -48,7 +48,9 @@ WAVES = np.dtype(
         ("departure", "f8"),  # when the last own beat was over
         ("looked_until", "f8"),
         ("always_look", "?"),  # for training
-        ("run_by_labels", "?"),
+        ("artefact_looks", "i8"),
+        ("fibrillating_until", "f8"),
+        ("run_onset", "f8"),
         ("fibrillation", CUSUM),
         ("opening", CUSUM),
         ("wary_until", "f8"),  # this soon after VF, the question is still whether it goes on
@@ -57,7 +59,7 @@ WAVES = np.dtype(
         ("artefact_until", "f8"),
         ("rate", "f8"),  # of the last run
         ("odds", "f8", 3),
-        ("tune", "f8", 16),
+        ("tune", "f8", 32),
         ("stretch", STRETCH),
         ("own_qrs", OWN_QRS),
         ("x", named_vector(WAVE_FEATURES, spare=sum(LAYERS[1:]))),
@@ -99,11 +101,50 @@ def _measure(
 
 
 @kernel
-def _keeps_schedule(x: Record) -> bool:
+def _shows_own_qrs(x: Record, tune: Record) -> bool:
     """The own QRS comes on time, and not in step with the waves."""
-    return bool(
-        0.6 < x.own_count < 1.45 and x.own_gap < 1.5 and x.own_likeness > 0.75 and x.own_per_wave < 0.75
-    )
+    on_time = tune[16] < x.own_count < 1.5 and x.own_gap < tune[17]
+    return bool(on_time and x.own_likeness > tune[18] and x.own_per_wave < 0.75)
+
+
+@kernel
+def _judge_fibrillation(state: Record, start: float, stop: float, now: float) -> None:
+    waves, cusum, odds, tune = state.waves, state.waves.fibrillation, state.waves.odds, state.waves.tune
+    # Clean beats of one shape are a tachycardia, unless they are so fast that they merge into flutter.
+    newest = past(state.history, np.int64(0))
+    monomorphic = state.ventricular_run.alike >= tune[9] and newest.rr > tune[10] and stop - newest.time < 1.0
+    verdict = odds[VF_GOES_ON if cusum.convinced or stop < waves.wary_until else VF_BEGINS]
+    if monomorphic and (not cusum.convinced or state.ventricular_run.alike >= tune[22]):
+        verdict = NO
+    onset = waves.departure if start - waves.departure < tune[19] else start
+    weigh(cusum, verdict, max(onset, start - tune[19]) + tune[20], (tune[0], tune[1], tune[2], tune[3]))
+    if verdict > 0:
+        waves.fibrillating_until = start + waves.stretch.last
+    state.signs.bits &= ~(1 << VF)
+    if cusum.convinced and now - cusum.since >= state.settings.ventricular_fibrillation_seconds:
+        show(state.signs, VF, cusum.since, waves.fibrillating_until, np.nan, np.nan)
+        waves.wary_until = stop + tune[4]
+
+
+@kernel
+def _judge_run(state: Record, start: float, stop: float, noisy: bool) -> None:
+    waves, stretch, settings, tune = state.waves, state.waves.stretch, state.settings, state.waves.tune
+    odds = waves.odds[RUN]
+    running = odds > (tune[5] if state.rhythm == IN_VT else tune[7] if noisy else tune[6])
+    if not state.wearer.trusted and state.rhythm != IN_VT:
+        weigh(waves.opening, odds, start, (tune[11], tune[12], 0.0, 0.0))
+        running, waves.opening.convinced = waves.opening.convinced, False
+    if not (running and stretch.rate > settings.ventricular_tachycardia_rate and waves.x.repetition > 0.1):
+        return
+    # Once the run is longer than one look, its waves are counted on.
+    if waves.running_until < start:
+        waves.run_onset = start + stretch.first
+    count = np.floor((start + stretch.last - waves.run_onset) * stretch.rate / 60 + tune[13])
+    waves.running_until, waves.rate = stop, stretch.rate
+    if count >= settings.ventricular_tachycardia_beats:
+        show(state.signs, VT, waves.run_onset, start + stretch.last - 0.1, stretch.rate, count)
+        state.ventricular_run.others = 0
+        state.signs.bits &= ~(1 << OTHER_BEATS)
 
 
 @kernel
@@ -112,9 +153,9 @@ def look_at_waves(
 ) -> None:
     """Judge the stretch up to `stop`, if there is one worth the cost."""
     waves, x, stretch, odds = state.waves, state.waves.x, state.waves.stretch, state.waves.odds
-    settings, signs, cusum, tune = state.settings, state.signs, state.waves.fibrillation, state.waves.tune
-    alarmed = state.rhythm == IN_VF or cusum.total > 0 or cusum.convinced
-    whole = alarmed or waves.always_look or not state.wearer.trusted
+    tune = waves.tune
+    suspected = state.rhythm == IN_VF or waves.fibrillation.total > 0 or waves.fibrillation.convinced
+    whole = suspected or waves.always_look or not state.wearer.trusted
     start = max(stop - LONGEST_S, signal.time - (RING - 64) / RATE, signal.unbroken_since)
     start = start if whole else max(start, waves.departure)
     if stop - start < SHORTEST_S or stop - waves.looked_until < 0.2:
@@ -124,43 +165,21 @@ def look_at_waves(
     odds[VF_BEGINS] = odds[VF_GOES_ON] = odds[RUN] = NO
     if _measure(state, signal, templates, slope, trace, int(start * RATE), length):
         at = run_network(weights, np.int64(START), LAYERS, x.values[:])
-        if _keeps_schedule(x) and x.values[at + RUN] < tune[8]:
-            waves.artefact_until = stop if x.size > np.log(LARGE) + 1.5 else waves.artefact_until
-        else:
-            for answer in range(3):
-                odds[answer] = x.values[at + answer]
-        if stretch.rms > LARGE * state.wearer.height > 0 and x.near_baseline < 0.45:
+        large = stretch.rms > LARGE * state.wearer.height > 0 and x.near_baseline < 0.45
+        if large:
             waves.obscured_until = stop
-
-    # Clean beats of one shape are a tachycardia, unless they are so fast that they merge into flutter.
-    newest = past(state.history, np.int64(0))
-    monomorphic = state.ventricular_run.alike >= tune[9] and newest.rr > tune[10] and stop - newest.time < 1.0
-    going = cusum.convinced or stop < waves.wary_until
-    verdict = NO if monomorphic and not cusum.convinced else odds[VF_GOES_ON if going else VF_BEGINS]
-    weigh(cusum, verdict, start + 0.3 * (stop - start), (tune[0], tune[1], tune[2], tune[3]))
-    signs.bits &= ~(1 << VF)
-    if cusum.convinced and signal.time - cusum.since >= settings.ventricular_fibrillation_seconds:
-        show(signs, VF, cusum.since, cusum.until + 0.4 * LONGEST_S, np.nan, np.nan)
-        waves.wary_until = stop + tune[4]
-
-    noisy = signal.quality < 0.5
-    running = odds[RUN] > (tune[5] if state.rhythm == IN_VT else tune[7] if noisy else tune[6])
-    if not state.wearer.trusted and state.rhythm != IN_VT:
-        weigh(waves.opening, odds[RUN], start, (tune[11], tune[12], 0.0, 0.0))
-        running = waves.opening.convinced
-    if running and stretch.rate > settings.ventricular_tachycardia_rate and x.repetition > 0.1:
-        count = np.floor(stretch.waves + tune[13])
-        if count >= min(settings.ventricular_tachycardia_beats, 0.9 * LONGEST_S * stretch.rate / 60 - 1):
-            onset = start + stretch.first
-            if waves.running_until > start:
-                onset = signs.conditions[VT].onset
-                count = np.rint((start + stretch.last - onset) * stretch.rate / 60)
-            waves.running_until, waves.rate = stop, stretch.rate
-            signs.conditions[VT].onset = onset
-            if count >= settings.ventricular_tachycardia_beats:
-                show(signs, VT, onset, start + stretch.last - 0.1, stretch.rate, count)
-                state.ventricular_run.others = 0
-                signs.bits &= ~(1 << OTHER_BEATS)
+        if large and _shows_own_qrs(x, tune) and x.values[at + RUN] < tune[8]:
+            waves.artefact_until = stop
+        # The own QRS can be lost for a look or two, while the artefact goes on.
+        doubt = tune[21] if waves.artefact_until > stop - tune[23] else 0.0
+        for answer in range(3):
+            odds[answer] = x.values[at + answer] - doubt
+        waves.artefact_looks = waves.artefact_looks + 1 if waves.artefact_until == stop else 0
+        if waves.artefact_looks >= 3:
+            state.signs.bits |= 1 << OTHER_BEATS
+            state.ventricular_run.others = 3
+    _judge_fibrillation(state, start, stop, signal.time)
+    _judge_run(state, start, stop, signal.quality < 0.5)
 
 
 @kernel
@@ -169,17 +188,17 @@ def judge_organisation(state: Record) -> None:
     history, organised = state.history, 0
     for age in range(3):
         beat = past(history, age)
-        fresh = beat.time > state.waves.fibrillation.until and beat.noise < state.waves.tune[14]
+        fresh = beat.time > state.waves.fibrillating_until - 1 and beat.noise < state.waves.tune[14]
         organised += fresh and (beat.own or beat.echo > 0.8 or beat.rr > 0.6)
     set_sign(state.signs, ORGANISED_BEATS, organised >= 2 and not state.waves.fibrillation.convinced)
 
 
 @kernel
 def judge_usual_beat(state: Record, beat: Record, breadth: float) -> None:
-    """A stream may open in VT, so a usual beat is trusted only once it is slow or narrow, or has been judged."""
+    """A stream may open in VT, so a usual beat is trusted only once it is slow, narrow or judged."""
     wearer = state.wearer
     if wearer.trusted or state.rhythm <= IN_VT or wearer.own_beats < 3 or beat.noise >= CLEAN:
         return
     slow = wearer.rr * state.settings.ventricular_tachycardia_rate > 60
     judged = wearer.own_beats > OPENING_BEATS and state.waves.opening.total == 0
-    wearer.trusted = slow or judged or breadth < NARROW
+    wearer.trusted = slow or judged or breadth < state.waves.tune[24]
