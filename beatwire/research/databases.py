@@ -1,6 +1,7 @@
 """Annotated WFDB records, for training and scoring."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,7 +22,8 @@ SPLITS = {"ds1": DS1, "ds2": DS2}
 # The databases that `beatwire evaluate` knows, and whether their beats are labelled by class.
 DATABASES = {"mitdb": True, "svdb": True, "nstdb": True,
              "cudb": False, "vfdb": False, "cinc2015": False, "cinc2017": False, "nsrdb": False,
-             "ludb": False}  # fmt: skip
+             "ctu": False, "troika": False, "cpsc2019": False, "ludb": False,
+             "standstill": False, "slow-vt": False, "opening-vt": False, "shaking": False}  # fmt: skip
 
 AAMI_CLASS = {
     symbol: label
@@ -93,12 +95,15 @@ def mitdb_records(numbers: tuple[int, ...]) -> list[Path]:
 
 
 def record_name(path: Path) -> str:
-    return f"{path.parent.name}/{path.name}"
+    """By the real folder, so that a link or a relative path names the same record."""
+    return f"{path.parent.resolve().name}/{path.name}"
 
 
 def patient_of(name: str) -> str:
     """Some records are made from those of mitdb, whose 201 and 202 are one person."""
-    source = f"mitdb/{name[6:9]}" if name.startswith(("nstdb/", "loose/")) else name
+    source = f"mitdb/{name[6:9]}" if name.startswith("nstdb/") else name
+    if made := re.fullmatch(r"[\w-]+/(mitdb|nsrdb)-(\d+)_.*", name):
+        source = "/".join(made.groups())
     return source.replace("mitdb/202", "mitdb/201")
 
 

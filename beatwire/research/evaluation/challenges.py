@@ -57,6 +57,11 @@ def _lead_in(record: AnnotatedRecord) -> AnnotatedRecord:
     return _excerpt(record, stop - LEAD_IN_S, stop)
 
 
+def _name(challenge: str, source: str, detail: str) -> str:
+    """Such as shaking/mitdb-100_2Hz, from which `patient_of` can tell the wearer."""
+    return f"{challenge}/{source.replace('/', '-')}_{detail}"
+
+
 def _followed_by(
     lead_in: AnnotatedRecord, wave: Samples, name: str, rng: np.random.Generator
 ) -> AnnotatedRecord:
@@ -79,7 +84,7 @@ def standstills() -> Iterator[AnnotatedRecord]:
                       np.sin(phase) + 0.3 * np.sin(3 * phase))  # fmt: skip
             shape = shapes[(number + turn) % len(shapes)]
             wave = size * qrs_height(lead_in) * shape / np.ptp(shape)
-            yield _followed_by(lead_in, wave, f"standstill/{path.name}_{size:.0%}", rng)
+            yield _followed_by(lead_in, wave, _name("standstill", lead_in.name, f"{size:.0%}"), rng)
 
 
 def _own_vt(record: AnnotatedRecord, rate: float, seconds: float, rng: np.random.Generator) -> Samples:
@@ -87,7 +92,7 @@ def _own_vt(record: AnnotatedRecord, rate: float, seconds: float, rng: np.random
     before, after = 0.12, 0.44
     pvcs = _beats(record, record.times[record.labels == "V"], before, after)[:300]
     pvcs = pvcs - pvcs[:, :1]
-    likeness = np.corrcoef(pvcs[:, : round(0.3 * record.fs)])
+    likeness = np.atleast_2d(np.corrcoef(pvcs[:, : round(0.3 * record.fs)]))
     beat = np.median(pvcs[likeness[np.argmax((likeness > 0.9).sum(axis=1))] > 0.9], axis=0)
     beat *= np.interp(
         np.arange(len(beat)) / record.fs, [0, 0.03, before + after - 0.1, before + after], [0, 1, 1, 0]
@@ -107,7 +112,7 @@ def slow_tachycardias(opening: bool = False) -> Iterator[AnnotatedRecord]:
             continue
         for rate in VT_RATES:
             wave = _own_vt(record, rate, OPENING_VT_S if opening else SLOW_VT_S, rng)
-            name = f"{'opening-vt' if opening else 'slow-vt'}/{path.name}_{rate}"
+            name = _name("opening-vt" if opening else "slow-vt", record.name, str(rate))
             whole = _followed_by(_lead_in(record), wave, name, rng)
             yield _excerpt(whole, LEAD_IN_S + 1, whole.duration) if opening else whole
 
@@ -133,4 +138,4 @@ def shaken_hearts() -> Iterator[AnnotatedRecord]:
             wave = _shaking(record.fs, hertz, rng.integers(3), rng) * (1 + (number + turn) % 2)  # type: ignore[arg-type]
             signal = excerpt.signal.copy()
             signal[round(LEAD_IN_S * record.fs) :][: len(wave)] += size * qrs_height(excerpt) * wave
-            yield replace(excerpt, name=f"shaking/{path.name}_{hertz:g}Hz_{size:g}", signal=signal)
+            yield replace(excerpt, name=_name("shaking", record.name, f"{hertz:g}Hz_{size:g}"), signal=signal)

@@ -19,8 +19,7 @@ from beatwire.research.databases import (
 from beatwire.research.evaluation import waves
 from beatwire.research.evaluation.beat_results import summarise_beats
 from beatwire.research.evaluation.beats import score_events
-from beatwire.research.evaluation.episodes import collect_episodes
-from beatwire.research.evaluation.rhythm import MEASURES, Case, list_cases, load_cases, summarise
+from beatwire.research.evaluation.rhythm import MEASURES, Case, count_case, list_cases, load_cases, summarise
 from beatwire.stream.engine import Engine
 
 MonitorFor = Callable[[AnnotatedRecord], Engine]
@@ -88,7 +87,7 @@ def score_database(
         if reference:
             scores[record.name] = score_events(reference, events)
         if case:
-            counts[record.name] = MEASURES[name].tally(case, collect_episodes(events))
+            counts[record.name] = count_case(name, case, events)
         advance()
     result = {}
     if scores:

@@ -44,7 +44,7 @@ def collect_episodes(events: Sequence[Event]) -> list[Episode]:
 def rhythm_spans(record: AnnotatedRecord, *names: str) -> list[Span]:
     ends = [time for time, _ in record.rhythms[1:]] + [record.duration]
     marked = zip(record.rhythms, ends, strict=False)
-    return _merge([(start, end) for (start, name), end in marked if name in names])
+    return merge_spans([(start, end) for (start, name), end in marked if name in names])
 
 
 def fibrillation_spans(record: AnnotatedRecord) -> list[Span]:
@@ -58,7 +58,7 @@ def within(times: NDArray[Any], spans: Sequence[Span]) -> NDArray[np.bool_]:
     return inside
 
 
-def _merge(spans: Sequence[Span]) -> list[Span]:
+def merge_spans(spans: Sequence[Span]) -> list[Span]:
     merged: list[Span] = []
     for start, stop in spans:
         merged.append((merged.pop()[0] if merged and merged[-1][1] >= start else start, stop))
@@ -79,7 +79,7 @@ def reference_episodes(record: AnnotatedRecord) -> dict[str, list[Span]]:
         rate = 60 * (beats - 1) / (last - first)
         alike = re.compile(f"{label}{{{beats}}}")
         hits = np.flatnonzero((low < rate) & (rate < high)).tolist()
-        return _merge([(first[at], last[at]) for at in hits if alike.match(labels, at)])
+        return merge_spans([(first[at], last[at]) for at in hits if alike.match(labels, at)])
 
     pvcs = limits.frequent_pvcs_per_minute
     return {

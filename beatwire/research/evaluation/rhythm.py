@@ -2,36 +2,46 @@
 
 import csv
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from beatwire.errors import BeatwireError
 from beatwire.research.databases import (
     DS2,
-    AnnotatedRecord,
     Span,
     database_folder,
     list_records,
     load_record,
 )
+from beatwire.research.evaluation.challenge_measures import CHALLENGE_MEASURES, CHALLENGES
 from beatwire.research.evaluation.episodes import (
     Episode,
+    collect_episodes,
     count_episodes,
     fibrillation_spans,
     rhythm_spans,
     within,
 )
+from beatwire.research.evaluation.measure import (
+    AF,
+    CRITICAL_OR_TECHNICAL,
+    VF,
+    VT,
+    Case,
+    Counts,
+    Measure,
+    is_active,
+)
+from beatwire.research.evaluation.moving import HEALTHY_MEASURES
 from beatwire.research.evaluation.scoring import percent
-from beatwire.stream.events import RHYTHM_KINDS
+from beatwire.stream.events import RHYTHM_KINDS, Beat, Event
 
 if TYPE_CHECKING:
     from rich.console import Group
 
-AF, VF, VT = "atrial_fibrillation", "ventricular_fibrillation", "ventricular_tachycardia"
-GRAVE = ("asystole", VT, VF, AF)
 ALARMS = {
     "Asystole": ("asystole",),
     "Bradycardia": ("bradycardia",),
@@ -39,16 +49,10 @@ ALARMS = {
     "Ventricular_Tachycardia": (VT, VF),
     "Ventricular_Flutter_Fib": (VT, VF),
 }
+ANNOTATORS = {"cinc2015": None, "cinc2017": None, "ctu": None, "troika": None, "cpsc2019": "qrs"}
 STEP_S = 0.1  # durations are counted on this grid
 PROMPT_S = 10.0
 ALARM_WINDOW_S = 16.0
-
-Counts = dict[str, float]
-
-
-class Case(NamedTuple):
-    record: AnnotatedRecord
-    verdict: str = ""  # on the whole record, where the database gives one
 
 
 def _overlap(case: Case, episodes: list[Episode], kind: str, truth: list[Span], left_out: str) -> Counts:
@@ -63,10 +67,6 @@ def _overlap(case: Case, episodes: list[Episode], kind: str, truth: list[Span], 
         "clear_s": ~true & ~found,
     }
     return {name: round(STEP_S * int(cell.sum()), 1) for name, cell in cells.items()}
-
-
-def _active(episodes: list[Episode], kinds: Sequence[str], start: float, stop: float) -> bool:
-    return any(e.kind in kinds and e.start <= stop and e.end >= start for e in episodes)
 
 
 def _count_af_time(case: Case, episodes: list[Episode]) -> Counts:
@@ -85,24 +85,24 @@ def _count_af_recording(case: Case, episodes: list[Episode]) -> Counts:
 def _count_vf(case: Case, episodes: list[Episode]) -> Counts:
     spans = fibrillation_spans(case.record)
     starts = [start for start, stop in spans if stop - start >= PROMPT_S]
-    prompt = sum(_active(episodes, (VF, VT), start, start + PROMPT_S) for start in starts)
+    prompt = sum(is_active(episodes, (VF, VT), start, start + PROMPT_S) for start in starts)
     return {**_overlap(case, episodes, VF, spans, "(VT"), "episodes": len(starts), "prompt": prompt}
 
 
 def _count_alarm(case: Case, episodes: list[Episode]) -> Counts:
     alarm, truth = case.verdict.split()
-    kept = _active(episodes, ALARMS[alarm], case.record.duration - ALARM_WINDOW_S, np.inf)
+    kept = is_active(episodes, ALARMS[alarm], case.record.duration - ALARM_WINDOW_S, np.inf)
     right = kept == (truth == "true")
+    heard = is_active(episodes, CRITICAL_OR_TECHNICAL, case.record.duration - ALARM_WINDOW_S, np.inf)
+    silent = int(truth == "true" and not heard)
     return {
+        "silent": silent,
+        f"{alarm}_silent": silent,
         truth: 1,
         f"{truth}_right": int(right),
         f"{alarm}_{truth}": 1,
         f"{alarm}_{truth}_right": int(right),
     }
-
-
-def _count_false_alerts(case: Case, episodes: list[Episode]) -> Counts:
-    return {"hours": case.record.duration / 3600, **Counter(episode.kind for episode in episodes)}
 
 
 def _share(total: Counts, part: str, *rest: str) -> float | None:
@@ -132,6 +132,7 @@ def _rate_alarms(total: Counts, prefix: str = "") -> dict[str, Any]:
     return {
         "true": true,
         "true_kept": percent(total[f"{prefix}true_right"], true),
+        "true_silent": percent(total[f"{prefix}silent"], true),
         "false": false,
         "false_dropped": percent(total[f"{prefix}false_right"], false),
     }
@@ -142,16 +143,6 @@ def _rate_kind(total: Counts, kind: str) -> dict[str, Any]:
     return {"episodes": due, "se": percent(found, due), "alerts": raised, "ppv": percent(right, raised)}
 
 
-def _rate_false_alerts(total: Counts) -> dict[str, Any]:
-    return {"hours": total["hours"], **{kind: total[kind] for kind in GRAVE}}
-
-
-class Measure(NamedTuple):
-    title: str
-    tally: Callable[[Case, list[Episode]], Counts]
-    rate: Callable[[Counts], dict[str, Any]]
-
-
 VF_MEASURE = Measure("VF episodes alerted, and VF by duration", _count_vf, _rate_vf)
 MEASURES = {
     "mitdb": Measure("AF by duration", _count_af_time, _rate_af_time),
@@ -159,24 +150,33 @@ MEASURES = {
     "cudb": VF_MEASURE,
     "vfdb": VF_MEASURE,
     "cinc2015": Measure("ICU alarms, from one lead", _count_alarm, _rate_alarms),
-    "nsrdb": Measure("false alerts in normal sinus rhythm", _count_false_alerts, _rate_false_alerts),
+    **HEALTHY_MEASURES,
+    **CHALLENGE_MEASURES,
 }
 HEADINGS = {"se": "Se %", "ppv": "PPV %", "sp": "Sp %", "f1": "F1", "within_10_s": "within 10 s %",
-            "flagged": "flagged %",
+            "flagged": "flagged %", "true_silent": "silent %", "s_and_v": "S and V %", "blind": "blind %",
+            "rate_right": "rate right %", "to_the_end": "to the end %",
+            "with_critical": "with a critical alert %",
+            "critical_an_hour": "an hour",
             "true_kept": "kept %", "false_dropped": "dropped %", AF: "AF", VF: "VF", VT: "VT"}  # fmt: skip
 
 
 def _annotator(database: str) -> str | None:
-    return None if Path(database).name.startswith("cinc") else "atr"
+    return ANNOTATORS.get(Path(database).name, "atr")
 
 
 def list_cases(database: str) -> list[Path]:
-    return list_records(database, _annotator(database))
+    """A made-up test gives the records of mitdb, which it is made from."""
+    return list_records("mitdb" if database in CHALLENGES else database, _annotator(database))
 
 
 def load_cases(database: str) -> Iterator[Case]:
     """`database` is one of `MEASURES`, or the path of a folder with such a name."""
     name = Path(database).name
+    if database in CHALLENGES:
+        yield from map(Case, CHALLENGES[database]())
+        return
+    rates = _read_rates(database_folder(database) / "rates.csv") if name == "troika" else {}
     verdicts = _read_reference(database_folder(database) / "REFERENCE.csv") if name == "cinc2017" else {}
     for path in list_cases(database):
         record = load_record(path, annotator=_annotator(database))
@@ -188,15 +188,37 @@ def load_cases(database: str) -> Iterator[Case]:
         elif name == "cinc2017" and path.name not in verdicts:
             raise BeatwireError(f"REFERENCE.csv has no label for {path}; add its line, or remove the record")
         else:
-            yield Case(record, verdicts.get(path.name, ""))
+            yield Case(record, verdicts.get(path.name, ""), rates.get(path.name, ()))
 
 
-def _read_reference(path: Path) -> dict[str, str]:
+def _read_rows(path: Path) -> list[list[str]]:
     try:
         lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
     except OSError as error:
         raise BeatwireError(f"cannot read the labels in {path}: {error.strerror}") from None
-    return {Path(row[0]).name: row[1].strip() for row in csv.reader(lines) if len(row) >= 2}
+    return [row for row in csv.reader(lines) if len(row) >= 2]
+
+
+def _read_reference(path: Path) -> dict[str, str]:
+    return {Path(row[0]).name: row[1].strip() for row in _read_rows(path)}
+
+
+def _read_rates(path: Path) -> dict[str, list[tuple[float, ...]]]:
+    rates: dict[str, list[tuple[float, ...]]] = {}
+    for name, *numbers in _read_rows(path)[1:]:
+        try:
+            start, stop, rate = map(float, numbers)
+        except ValueError:
+            raise BeatwireError(
+                f"each row of {path} must hold a record, a start, an end and a rate"
+            ) from None
+        rates.setdefault(name, []).append((start, stop, rate))
+    return rates
+
+
+def count_case(name: str, case: Case, events: Sequence[Event]) -> Counts:
+    beats = [event for event in events if isinstance(event, Beat)]
+    return MEASURES[name].tally(case, collect_episodes(events)) | MEASURES[name].tally_beats(case, beats)
 
 
 def summarise(name: str, records: dict[str, Counts]) -> dict[str, Any]:
@@ -238,7 +260,7 @@ def rhythm_table(database: str, result: dict[str, Any]) -> "Group":
     for title, rows in {result["measure"]: main, **result["details"]}.items():
         table = Table("", title=Text(f"{database}: {title}"), title_justify="left", min_width=56)
         for figure in next(iter(rows.values())):
-            table.add_column(HEADINGS.get(figure, figure), justify="right")
+            table.add_column(HEADINGS.get(figure, figure.replace("_", " ")), justify="right")
         for name, figures in rows.items():
             cells = (
                 f"{v:.1f}" if isinstance(v, float) else "-" if v is None else str(v) for v in figures.values()

@@ -129,7 +129,7 @@ def rhythm_beat(
 ) -> None:
     """Gather a beat's evidence. The rhythm may overrule its label."""
     shape, run, waves, history = templates.beat.slope[:], state.ventricular_run, state.waves, state.history
-    own = is_own(beat)
+    own = is_own(beat, state.wearer)
     echo = (
         1.0
         if own and history.beats[(history.count - 1) & 63].own

@@ -9,6 +9,7 @@ from beatwire.stream.records import N, Q, S, V
 KEPT = 64
 OWN = 0.85  # correlation with the usual beat
 CLEAN = 0.3  # chance of noise
+LARGER = 1.5  # early waves of this size only happen to look like the usual beat
 LONGEST_RR_S = 30.0
 
 # Running sums, so that any stretch's figures are a difference of two.
@@ -58,7 +59,9 @@ def beat_at(history: Record, time: float) -> Record:
 
 
 @kernel
-def is_own(beat: Record) -> bool:
+def is_own(beat: Record, wearer: Record) -> bool:
+    if beat.label == S and beat.height > LARGER * wearer.height > 0:
+        return False
     paced = beat.label == Q and beat.noise < 0.5
     return bool(beat.similarity > OWN and (beat.label == N or beat.label == S or paced))
 
@@ -81,7 +84,7 @@ def add_beat(history: Record, beat: Record, own: bool, echo: float) -> None:
 
 @kernel
 def learn_wearer(wearer: Record, history: Record, beat: Record, usual: Record) -> None:
-    if beat.noise >= CLEAN:
+    if beat.noise >= CLEAN or (beat.label == S and wearer.trusted):
         return
     for k in range(SHAPE):
         wearer.shape[k] = usual.slope[k]

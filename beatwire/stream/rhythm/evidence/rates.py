@@ -52,7 +52,7 @@ def _judge_rate(state: Record, kind: int, limit: float, beats: int, sign: float)
     for age in range(count):
         credible += past(history, age).credible
         ventricular += past(history, age).ventricular
-    hidden = sign < 0 and state.waves.obscured_until > onset  # beats may lie under the waves
+    hidden = sign < 0 and state.waves.obscured_until > onset + interval  # beats may lie under the waves
     if not holds and (credible < CREDIBLE * count or hidden or state.waves.artefact_until > onset):
         rates.doubtful = True
         return

@@ -153,7 +153,7 @@ def judge_silence(state: Record, signal: Record, peak: Record, trace: Trace) -> 
     if signs.bits & NO_SIGNAL:
         silence.watched_since = silence.good_until = now
     elif explained:
-        silence.watched_since = max(silence.watched_since, signs.conditions[VF].until, waves.running_until)
+        silence.watched_since = max(silence.watched_since, signs.conditions[VF].until, waves.last_wave)
 
     # A peak that ends the silence is counted afterwards, so that the silence is measured in full.
     fresh = signal.last_peak > silence.last_peak

@@ -51,6 +51,7 @@ WAVES = np.dtype(
         ("artefact_looks", "i8"),
         ("fibrillating_until", "f8"),
         ("run_onset", "f8"),
+        ("last_wave", "f8"),
         ("fibrillation", CUSUM),
         ("opening", CUSUM),
         ("wary_until", "f8"),  # this soon after VF, the question is still whether it goes on
@@ -140,7 +141,7 @@ def _judge_run(state: Record, start: float, stop: float, noisy: bool) -> None:
     if waves.running_until < start:
         waves.run_onset = start + stretch.first
     count = np.floor((start + stretch.last - waves.run_onset) * stretch.rate / 60 + tune[13])
-    waves.running_until, waves.rate = stop, stretch.rate
+    waves.running_until, waves.last_wave, waves.rate = stop, start + stretch.last, stretch.rate
     if count >= settings.ventricular_tachycardia_beats:
         show(state.signs, VT, waves.run_onset, start + stretch.last - 0.1, stretch.rate, count)
         state.ventricular_run.others = 0
