@@ -69,10 +69,10 @@ ALERTS = np.dtype(
 
 
 @kernel
-def due_alerts(state: Record) -> int:
+def due_alerts(state: Record, rhythm: int) -> int:
     """The kinds whose condition holds, and that the rhythm and the profile allow."""
-    due = state.signs.bits & ALLOWED[state.rhythm] | OWN_ALERT[state.rhythm]
-    if state.alerts.active_profile and state.rates.gradual and state.rhythm >= UNSEEN:
+    due = state.signs.bits & ALLOWED[rhythm] | OWN_ALERT[rhythm]
+    if state.alerts.active_profile and state.rates.gradual and rhythm >= UNSEEN:
         due &= state.alerts.open | ~(1 << BRADYCARDIA | 1 << TACHYCARDIA)
     return due  # type: ignore[no-any-return]
 
@@ -98,7 +98,7 @@ def _reason_to_end(state: Record, kind: int, due: int, now: float) -> int:
 def update_alerts(state: Record, now: float, stopping: bool, queue: Record) -> None:
     """Ends come before starts, so that two alerts that contradict each other are never open together."""
     alerts, signs = state.alerts, state.signs
-    due = 0 if stopping else due_alerts(state)
+    due = 0 if stopping else due_alerts(state, state.rhythm)
     if signs.bits & TECHNICAL:
         due &= TECHNICAL | RHYTHM_ALERTS | alerts.open
     for step in range(2 * KINDS):

@@ -33,7 +33,7 @@ def save_episodes(state: Record) -> list[dict[str, Any]]:
 def reopen_episodes(state: Record, saved: list[dict[str, Any]], now: float) -> list[Alert]:
     """Each goes on until the new samples show otherwise. Return the starts of those that are not muted."""
     alerts, silence, starts = state["alerts"], state["silence"], []
-    silence["watched_since"] = silence["good_until"] = silence["last_seen"] = now
+    silence["watched_since"] = state["visibility"]["good_until"] = state["visibility"]["last_seen"] = now
     silence["qrs_height"] = state["wearer"]["height"]
     # The totals go on from the largest episode's, so that each can count from its own beginning.
     totals = state["history"]["beats"]["totals"]

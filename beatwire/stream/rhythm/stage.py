@@ -3,13 +3,20 @@
 import numpy as np
 
 from beatwire.stream.compiled.jit import Record, kernel
-from beatwire.stream.qrs.templates import SHAPE
 from beatwire.stream.records import RATE, Q, Trace, V
 from beatwire.stream.rhythm.alerts import ALERTS, due_alerts, update_alerts
 from beatwire.stream.rhythm.evidence.abrupt_runs import ABRUPT_RUN, follow_abrupt_run
 from beatwire.stream.rhythm.evidence.atrial import ATRIAL, follow_atria, suspects_af
 from beatwire.stream.rhythm.evidence.ectopy import ECTOPY, count_pvcs, follow_patterns
-from beatwire.stream.rhythm.evidence.history import CLEAN, HISTORY, WEARER, add_beat, is_own, learn_wearer
+from beatwire.stream.rhythm.evidence.history import (
+    HISTORY,
+    WEARER,
+    add_beat,
+    is_clear,
+    is_own,
+    learn_wearer,
+    past,
+)
 from beatwire.stream.rhythm.evidence.rates import (
     RATES,
     SHOWN_INTERVALS,
@@ -17,12 +24,18 @@ from beatwire.stream.rhythm.evidence.rates import (
     judge_steadiness,
     mean_interval,
 )
-from beatwire.stream.rhythm.evidence.silence import SILENCE, finish_silence, judge_silence, judge_visibility
+from beatwire.stream.rhythm.evidence.silence import SILENCE, finish_silence, judge_silence
 from beatwire.stream.rhythm.evidence.ventricular_runs import (
     VENTRICULAR_RUN,
     continues_tachycardia,
     follow_ventricular_run,
-    shape_likeness,
+    may_complete_run,
+)
+from beatwire.stream.rhythm.evidence.visibility import (
+    VISIBILITY,
+    judge_noise,
+    judge_visibility,
+    show_poor_signal,
 )
 from beatwire.stream.rhythm.evidence.waves import (
     AFTER_R_S,
@@ -33,13 +46,12 @@ from beatwire.stream.rhythm.evidence.waves import (
     judge_usual_beat,
     look_at_waves,
 )
-from beatwire.stream.rhythm.rhythms import IN_AF, IN_ASYSTOLE, IN_VF, IN_VT, ORDINARY, next_rhythm
+from beatwire.stream.rhythm.rhythms import IN_AF, IN_VF, IN_VT, ORDINARY, next_rhythm
 from beatwire.stream.rhythm.settings import THRESHOLDS, AlertSettings
 from beatwire.stream.rhythm.signs import (
     CLEAR_BEAT,
     KINDS,
     NO_DATA,
-    POOR_SIGNAL,
     SHOWN,
     TECHNICAL,
     bits,
@@ -49,6 +61,10 @@ from beatwire.stream.rhythm.signs import (
 MOMENTARY = bits("ventricular_tachycardia", "couplet")  # shown for one tick after each sighting
 CONDITIONS = (1 << KINDS) - 1
 HELD_BY_NOISE = CONDITIONS & ~TECHNICAL & ~bits("ventricular_fibrillation")
+NEED_BEATS = bits("bradycardia", "tachycardia", "supraventricular_tachycardia", "bigeminy", "trigeminy")
+GOOD_QUALITY = 0.8  # above this, beats need not prove themselves by keeping time
+MAY_BE_OWN = 0.7  # the detector's likeness to the usual beat
+TRACE_LAG_S, LABEL_LAG_S = 0.1, 2.5
 
 SETTINGS = np.dtype([(setting.name, "i8" if setting.type is int else "f8") for setting in THRESHOLDS])
 RHYTHM = np.dtype(
@@ -59,6 +75,7 @@ RHYTHM = np.dtype(
         ("signs", SHOWN),
         ("wearer", WEARER),
         ("silence", SILENCE),
+        ("visibility", VISIBILITY),
         ("rates", RATES),
         ("ectopy", ECTOPY),
         ("ventricular_run", VENTRICULAR_RUN),
@@ -117,6 +134,26 @@ def start_rhythm(state: Record, settings: AlertSettings) -> None:
 
 
 @kernel
+def _record_beat(state: Record, beat: Record, templates: Record) -> None:
+    """Add the beat to the history. The rhythm may overrule its label."""
+    history, shape = state.history, templates.beat.slope[:]
+    own = is_own(beat, state.wearer)
+    if continues_tachycardia(state, shape):
+        own = False
+        if beat.label != V:
+            beat.label, beat.confidence = V, beat.odds[V] * beat.certainty
+    add_beat(history, beat, shape, own)
+    if state.rhythm == IN_VF or state.waves.fibrillation.convinced:
+        beat.label, beat.confidence = Q, 0.0
+    if own and state.rhythm > IN_VT:
+        usual = templates.clusters[templates.dominant]
+        learn_wearer(state.wearer, history, beat, usual)
+        judge_usual_beat(state, beat, usual.breadth)
+    if is_clear(beat):
+        state.signs.bits |= 1 << CLEAR_BEAT
+
+
+@kernel
 def rhythm_beat(
     state: Record,
     beat: Record,
@@ -127,44 +164,21 @@ def rhythm_beat(
     weights: Trace,
     status: Record,
 ) -> None:
-    """Gather a beat's evidence. The rhythm may overrule its label."""
-    shape, run, waves, history = templates.beat.slope[:], state.ventricular_run, state.waves, state.history
-    own = is_own(beat, state.wearer)
-    echo = (
-        1.0
-        if own and history.beats[(history.count - 1) & 63].own
-        else shape_likeness(shape, run.last_shape[:])
-    )
-    for k in range(SHAPE):
-        run.last_shape[k] = shape[k]
-    if continues_tachycardia(state, shape):
-        beat.label, own = V, False
-    add_beat(history, beat, own, echo)
-    if state.rhythm == IN_VF or waves.fibrillation.convinced:
-        beat.label, beat.confidence = Q, 0.0
-    judge_organisation(state)
+    """Gather the evidence of one beat."""
+    _record_beat(state, beat, templates)
+    own, waves = past(state.history, np.int64(0)).own, state.waves
+    if own or may_complete_run(state, beat):
+        stop = beat.time - BEFORE_R_S if own else min(beat.time + AFTER_R_S, signal.time - TRACE_LAG_S)
+        if stop - waves.departure >= SHORTEST_S:
+            look_at_waves(state, signal, templates, slope, trace, weights, stop)
     if own:
-        if beat.time - BEFORE_R_S - waves.departure >= SHORTEST_S:
-            look_at_waves(state, signal, templates, slope, trace, weights, beat.time - BEFORE_R_S)
         waves.departure = beat.time + AFTER_R_S
-        if state.rhythm > IN_VT:
-            learn_wearer(state.wearer, history, beat, templates.clusters[templates.dominant])
-            judge_usual_beat(state, beat, templates.clusters[templates.dominant].breadth)
-    if beat.noise < CLEAN and beat.certainty > 0.8 and not beat.next_rr < 0.3 and not beat.rr < 0.3:
-        state.signs.bits |= 1 << CLEAR_BEAT
+    judge_organisation(state)
     add_interval(state, beat.time - beat.rr, beat.rr)
     add_interval(state, beat.time, beat.next_rr)
-    if signal.quality < 0.8:
-        judge_steadiness(state.rates, history)
-    if (
-        beat.label == V
-        and run.length + 1 >= state.settings.ventricular_tachycardia_beats
-        and state.rhythm > IN_VT
-    ):
-        look_at_waves(
-            state, signal, templates, slope, trace, weights, min(beat.time + AFTER_R_S, signal.time - 0.1)
-        )
-    follow_ventricular_run(state, beat, shape)
+    if signal.quality < GOOD_QUALITY:
+        judge_steadiness(state.rates, state.history)
+    follow_ventricular_run(state, beat, templates.beat.slope[:])
     follow_abrupt_run(state, beat)
     follow_patterns(state, beat, status.readable and state.rhythm > IN_VT)
     follow_atria(state, beat, trace, weights, status.readable)
@@ -173,18 +187,30 @@ def rhythm_beat(
 
 @kernel
 def _decide(state: Record, now: float, queue: Record) -> None:
+    """Steps 2 and 3: the rhythm, then the alerts."""
     signs = state.signs
-    if state.silence.noisy and not signs.bits & TECHNICAL:
-        rhythm, state.rhythm = state.rhythm, next_rhythm(state.rhythm, signs.bits)
-        if due_alerts(state) & ~state.alerts.open & HELD_BY_NOISE:  # an alert that noise holds back is said
-            show(signs, POOR_SIGNAL, state.silence.good_until, now, np.nan, np.nan)
-            state.silence.poor_until = now
-        state.rhythm = rhythm
+    if state.visibility.noisy and not signs.bits & TECHNICAL:
+        # Noise holds an alert back, and when it does, that is said at once.
+        due = due_alerts(state, next_rhythm(state.rhythm, signs.bits))
+        if due & ~state.alerts.open & HELD_BY_NOISE:
+            show_poor_signal(state, state.visibility.good_until, now)
     judge_visibility(state, now)
-    state.rhythm = next_rhythm(state.rhythm, signs.bits)
-    if signs.bits & CONDITIONS or state.alerts.open:
+    if signs.bits & CONDITIONS or state.alerts.open or state.rhythm != ORDINARY:
+        state.rhythm = next_rhythm(state.rhythm, signs.bits)
         update_alerts(state, now, np.bool_(False), queue)
-    signs.bits &= ~MOMENTARY
+        signs.bits &= ~MOMENTARY
+        if state.rhythm <= IN_VF:
+            state.rates.count, signs.bits = 0, signs.bits & ~NEED_BEATS
+
+
+@kernel
+def _heart_rate(state: Record, now: float) -> float:
+    rates, waves = state.rates, state.waves
+    if state.rhythm == IN_VT and waves.running_until > now - SHORTEST_S:
+        return waves.rate  # type: ignore[no-any-return]  # not every wave is found as a beat
+    count = min(rates.count, SHOWN_INTERVALS)
+    fresh = now - rates.until < state.settings.asystole_seconds + LABEL_LAG_S
+    return 60 / mean_interval(rates, count, np.int64(0)) if count >= 2 and fresh else np.nan
 
 
 @kernel
@@ -199,33 +225,21 @@ def rhythm_tick(
     status: Record,
     queue: Record,
 ) -> None:
-    now, waves, rates = signal.time, state.waves, state.rates
+    """Gather the evidence of the trace, and decide. `peak` is the newest one."""
+    now = signal.time
     if signal.count % (RATE // 2) == 0:
         count_pvcs(state, int(now + 1e-6))
         # A peak that still waits for its label may be an own beat.
-        waiting = (
-            signal.last_peak > state.history.beats[(state.history.count - 1) & 63].time
-            and peak.likeness > 0.7
-        )
-        stop = signal.last_peak - BEFORE_R_S if waiting and state.rhythm > IN_VT else now - 0.2
+        waiting = signal.last_peak > past(state.history, np.int64(0)).time and peak.likeness > MAY_BE_OWN
+        stop = signal.last_peak - BEFORE_R_S if waiting and state.rhythm > IN_VT else now - 2 * TRACE_LAG_S
         look_at_waves(state, signal, templates, slope, trace, weights, stop)
     judge_silence(state, signal, peak, trace)
+    judge_noise(state, signal)
     _decide(state, now, queue)
-
-    beating = state.rhythm != IN_ASYSTOLE and state.rhythm != IN_VF
-    if not beating:
-        rates.count, state.signs.bits = 0, state.signs.bits & ~bits_of_beats
-    status.readable = beating and not (state.signs.bits & TECHNICAL or state.silence.noisy)
+    status.readable = state.rhythm > IN_VF and not (state.signs.bits & TECHNICAL or state.visibility.noisy)
     status.in_alarm = state.rhythm <= IN_VT
     if signal.count % RATE == 0:
-        count, status.heart_rate = min(rates.count, SHOWN_INTERVALS), np.nan
-        if status.readable and count >= 2 and now - rates.until < state.settings.asystole_seconds + 2.5:
-            status.heart_rate = 60 / mean_interval(rates, count, np.int64(0))
-        if status.readable and state.rhythm == IN_VT and waves.running_until > now - 2:
-            status.heart_rate = waves.rate  # not every wave is found as a beat
-
-
-bits_of_beats = bits("bradycardia", "tachycardia", "bigeminy", "trigeminy", "supraventricular_tachycardia")
+        status.heart_rate = _heart_rate(state, now) if status.readable else np.nan
 
 
 @kernel

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from beatwire.stream.compiled.intrinsics import dot
 from beatwire.stream.compiled.jit import Record, kernel
+from beatwire.stream.numeric import cosine
 from beatwire.stream.qrs.templates import SHAPE
 from beatwire.stream.records import N, Q, S, V
 
@@ -10,6 +12,10 @@ KEPT = 64
 OWN = 0.85  # correlation with the usual beat
 CLEAN = 0.3  # chance of noise
 LARGER = 1.5  # early waves of this size only happen to look like the usual beat
+SURE = 0.8  # chance that it is a QRS
+REPEATS = 0.93  # likeness to the beat before, which noise seldom reaches
+CROWDED_S = 0.3
+LAG = 2  # samples by which two beats' centres may differ
 LONGEST_RR_S = 30.0
 
 # Running sums, so that any stretch's figures are a difference of two.
@@ -30,7 +36,7 @@ PAST_BEAT = np.dtype(
     ],
     align=True,
 )
-HISTORY = np.dtype([("count", "i8"), ("beats", PAST_BEAT, KEPT)], align=True)
+HISTORY = np.dtype([("count", "i8"), ("beats", PAST_BEAT, KEPT), ("shape", "f4", SHAPE)], align=True)
 WEARER = np.dtype(
     [
         ("own_beats", "i8"),  # clean ones
@@ -59,6 +65,21 @@ def beat_at(history: Record, time: float) -> Record:
 
 
 @kernel
+def shape_likeness(a: Record, b: Record) -> float:
+    length, best = SHAPE - 8, -np.inf
+    for start in range(4 - LAG, 5 + LAG):
+        best = max(best, dot(a, start, b, 4, length))
+    return cosine(best, dot(a, 4, a, 4, length), dot(b, 4, b, 4, length))
+
+
+@kernel
+def is_clear(beat: Record) -> bool:
+    """A beat of any shape that stands alone in a clean trace."""
+    crowded = beat.rr < CROWDED_S or beat.next_rr < CROWDED_S
+    return bool(beat.noise < CLEAN and beat.certainty > SURE and not crowded)
+
+
+@kernel
 def is_own(beat: Record, wearer: Record) -> bool:
     if beat.label == S and beat.height > LARGER * wearer.height > 0:
         return False
@@ -67,14 +88,17 @@ def is_own(beat: Record, wearer: Record) -> bool:
 
 
 @kernel
-def add_beat(history: Record, beat: Record, own: bool, echo: float) -> None:
+def add_beat(history: Record, beat: Record, shape: Record, own: bool) -> None:
     before = past(history, np.int64(0))
+    echo = 1.0 if own and before.own else shape_likeness(shape, history.shape[:])
+    for k in range(SHAPE):
+        history.shape[k] = shape[k]
     history.count += 1
     new = past(history, np.int64(0))
     new.time, new.rr, new.noise, new.v_odds = beat.time, beat.rr, beat.noise, beat.odds[V]
     new.likeness, new.echo = beat.similarity if beat.similarity > 0 else 0.0, echo
     new.label, new.own, new.ventricular = beat.label, own, beat.label == V
-    new.credible = new.likeness > OWN or (beat.noise < CLEAN and beat.certainty > 0.8) or echo > 0.93
+    new.credible = new.likeness > OWN or (beat.noise < CLEAN and beat.certainty > SURE) or echo > REPEATS
     new.totals = before.totals
     new.totals.ventricular += new.ventricular
     if beat.rr < LONGEST_RR_S:

@@ -15,6 +15,7 @@ BASELINE = 16  # intervals before those under the limit
 SHOWN_INTERVALS = 8  # behind the heart rate in `vitals`
 # Noise does not keep time: own beats this near to their mean interval are seen, whatever the quality.
 STEADY_BEATS, STEADY = 8, 0.1
+BOTH = 1 << BRADYCARDIA | 1 << TACHYCARDIA
 
 RATES = np.dtype(
     [
@@ -80,6 +81,9 @@ def add_interval(state: Record, start: float, length: float) -> None:
         (TACHYCARDIA, settings.tachycardia_rate, settings.tachycardia_beats, 1.0),
     ):
         _judge_rate(state, kind, limit, beats, sign)
+    if state.signs.bits & BOTH == BOTH:  # the shorter window tells the newer rate
+        older = TACHYCARDIA if settings.tachycardia_beats > settings.bradycardia_beats else BRADYCARDIA
+        state.signs.bits &= ~(1 << older)
 
 
 @kernel

@@ -1,24 +1,21 @@
-"""Why no beats come: a stopped heart, a lead that is off, a gap, or noise. One of them is always shown."""
+"""Why no beats come: a stopped heart, a lead that is off, a gap, or an overloaded amplifier."""
 
 import numpy as np
 
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.records import RATE, WRAP, Trace
-from beatwire.stream.rhythm.rhythms import IN_ASYSTOLE, IN_VF, IN_VT
+from beatwire.stream.rhythm.evidence.history import OWN
+from beatwire.stream.rhythm.rhythms import IN_VT
 from beatwire.stream.rhythm.signs import (
     ASYSTOLE,
     CLEAR_BEAT,
     LEAD_OFF,
-    LONG_UNSEEN,
     NO_DATA,
     NO_SIGNAL,
     PAUSE,
-    POOR_SIGNAL,
-    SEEN,
-    TECHNICAL,
+    TACHYCARDIA,
     VF,
     bits,
-    set_sign,
     show,
 )
 
@@ -28,29 +25,28 @@ STILL_IF_CLIPPED, CLIPPED = 0.004, 0.05  # rails that cut off the beats cut off 
 RAILED = 0.15  # a trace this often on a rail can rest there through a whole beat
 STILL_STEPS = 66
 QRS_SAMPLES = 9  # before R
-UNDECIDED_S = 4.0  # how much longer poor_signal waits while the waves may prove to be VF
-CLEAR_S = 2.0  # of good signal, before poor_signal is over
-LONG_UNSEEN_S = 30.0
+SUSPICIOUS_S = 2.0  # without a beat, before the trace is searched for a cause
 # Distances of the input from its resting level, in QRS heights.
 DISPLACED, THROWN = 0.6, 2.5  # an overloaded amplifier shows no beats until its baseline has crept back
 TORN_OFF = 12.0  # no heart makes such a swing, but an electrode that is pulled away does
 AFTER_T_S = 0.8
 RECOVERY_S = 8.0  # of an amplifier, from the last beat
-DECIDED_HERE = bits("asystole", "pause") | TECHNICAL
+STOPPED = bits("asystole", "pause")
+DECIDED_HERE = STOPPED | NO_SIGNAL
 
 SILENCE = np.dtype(
     [
         ("last_peak", "f8"),
         ("qrs_height", "f8"),  # at that peak; 0 before the first
         ("watched_since", "f8"),  # the end of the last lead-off, loss of data, VF or run of waves
-        ("good_until", "f8"),  # when the signal was last good
-        ("poor_until", "f8"),  # when it was last poor
-        ("last_seen", "f8"),  # when no technical condition held
+        ("beatless_since", "f8"),
+        ("beatless_for", "f8"),
         ("rest", "f8"),  # the input's level while beats come
         ("thrown_at", "f8"),  # when it last lay far from there
         ("torn_off", "?"),  # it has swung violently, and no clear beat has come since
         ("overloaded", "?"),  # it was displaced during this silence
         ("stranded", "?"),  # it has lain far off for the whole of this silence
+        ("overloaded_pause", "?"),  # for so long that it would have been a pause
         ("stalled", "?"),  # the source went silent, and no sample has come since
         ("noisy", "?"),
     ],
@@ -122,9 +118,8 @@ def _judge_standstill(state: Record, signal: Record, trace: Trace, since: float,
     if paused and still and silence.torn_off:
         show(state.signs, LEAD_OFF, since, signal.time, np.nan, np.nan)
     elif paused and overloaded:
-        show(state.signs, POOR_SIGNAL, since, signal.time, np.nan, np.nan)
+        silence.overloaded_pause = True
     elif paused and not silence.noisy:
-        silence.poor_until = -np.inf
         show(
             state.signs,
             ASYSTOLE if silent_for >= settings.asystole_seconds else PAUSE,
@@ -137,76 +132,37 @@ def _judge_standstill(state: Record, signal: Record, trace: Trace, since: float,
 
 @kernel
 def judge_silence(state: Record, signal: Record, peak: Record, trace: Trace) -> None:
-    """`peak` is the newest one."""
-    silence, settings, signs, waves, now = (
-        state.silence,
-        state.settings,
-        state.signs,
-        state.waves,
-        signal.time,
-    )
-    was_poor = signs.bits >> POOR_SIGNAL & 1
+    """Show a lost connection, a pause or a standstill. `peak` is the newest one."""
+    silence, signs, now = state.silence, state.signs, signal.time
     signs.bits &= ~DECIDED_HERE
     if signal.missing_for > 0 or signal.flat_for > 0 or silence.stalled:
         _judge_connection(state, signal)
-    explained = signs.bits >> VF & 1 or waves.running_until > now - (3.0 if state.rhythm == IN_VT else 1.2)
-    if signs.bits & NO_SIGNAL:
-        silence.watched_since = silence.good_until = now
-    elif explained:
-        silence.watched_since = max(silence.watched_since, signs.conditions[VF].until, waves.last_wave)
+    fibrillating = signs.bits >> VF & 1
+    waves_until = max(signs.conditions[VF].until, state.waves.last_wave)
+    silence.watched_since = now if signs.bits & NO_SIGNAL else max(silence.watched_since, waves_until)
 
     # A peak that ends the silence is counted afterwards, so that the silence is measured in full.
     fresh = signal.last_peak > silence.last_peak
     until = signal.last_peak if fresh else signal.settled
-    since = max(silence.last_peak, silence.watched_since)
-    unbroken = max(since, signal.unbroken_since)
+    silence.beatless_since = max(silence.last_peak, silence.watched_since)
+    silence.beatless_for = until - silence.beatless_since
+    unbroken = max(silence.beatless_since, signal.unbroken_since)
     if not fresh:
         _follow_level(state, signal, now - unbroken)
     silence.noisy = signal.quality < TRUSTED_QUALITY and now > state.rates.steady_until
-    watchable = signal.missing_for == 0 and _has_beaten(state) and not signs.bits >> VF & 1
-    if until - unbroken >= min(settings.pause_seconds, 2.0) and watchable:
+    silence.overloaded_pause = False
+    watchable = signal.missing_for == 0 and not fibrillating and _has_beaten(state)
+    if until - unbroken >= min(state.settings.pause_seconds, SUSPICIOUS_S) and watchable:
         _judge_standstill(state, signal, trace, unbroken, until)
-    stopped = signs.bits & (1 << ASYSTOLE | 1 << PAUSE)
     if fresh:
         silence.last_peak = signal.last_peak
         usual = state.wearer.height  # artefacts can raise the detector's figure
         silence.qrs_height = min(signal.qrs_height, 1.5 * usual) if usual > 0 else signal.qrs_height
-        if peak.likeness > 0.8 and peak.noise < 0.5:
+        if peak.likeness > OWN and peak.noise < TRUSTED_QUALITY:
             silence.torn_off = False
             signs.bits |= 1 << CLEAR_BEAT
-    elif stopped:
-        signs.bits &= ~(1 << CLEAR_BEAT)
-
-    # Waves that are neither VF nor beats leave an arrest unresolved, and that is said too.
-    unresolved = not stopped and (
-        (state.rhythm == IN_ASYSTOLE and not signs.bits >> CLEAR_BEAT & 1) or state.rhythm == IN_VF
-    )
-    silence.noisy = (
-        silence.noisy or (state.rates.doubtful and now - state.rates.until < 3) or unresolved
-    ) and not explained
-    undecided = waves.fibrillation.total > 0 or waves.fibrillation.convinced or unresolved
-    patience = 0.0 if was_poor else UNDECIDED_S * undecided
-    if not silence.noisy or np.isnan(signal.last_peak):
-        silence.good_until = now
-    elif was_poor or now - silence.good_until >= settings.poor_signal_seconds + patience:
-        show(signs, POOR_SIGNAL, silence.good_until, now, np.nan, np.nan)
-    if until - since >= settings.asystole_seconds + patience and not (stopped or explained):
-        show(signs, POOR_SIGNAL, since, now, np.nan, np.nan)
-    if signs.bits >> POOR_SIGNAL & 1:
-        silence.poor_until = now
-    elif was_poor and now - silence.poor_until < CLEAR_S and not explained:
-        signs.bits |= 1 << POOR_SIGNAL
-    if signs.bits & NO_SIGNAL:
-        signs.bits &= ~(1 << POOR_SIGNAL)
-
-
-@kernel
-def judge_visibility(state: Record, now: float) -> None:
-    seen = not state.signs.bits & TECHNICAL
-    if seen:
-        state.silence.last_seen = now
-    set_sign(state.signs, SEEN, seen)
-    set_sign(state.signs, LONG_UNSEEN, now - state.silence.last_seen >= LONG_UNSEEN_S)
+    elif signs.bits & STOPPED:
+        signs.bits &= ~(1 << CLEAR_BEAT | 1 << TACHYCARDIA)
 
 
 @kernel

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from beatwire.stream.compiled.intrinsics import dot
 from beatwire.stream.compiled.jit import Record, kernel
-from beatwire.stream.numeric import cosine
 from beatwire.stream.qrs.templates import SHAPE
-from beatwire.stream.records import Q, V
-from beatwire.stream.rhythm.evidence.history import CLEAN, KEPT, past
+from beatwire.stream.records import N, S, V
+from beatwire.stream.rhythm.evidence.history import CLEAN, past, shape_likeness
 from beatwire.stream.rhythm.rhythms import IN_VT
 from beatwire.stream.rhythm.signs import COUPLET, OTHER_BEATS, VT, set_sign, show
 
@@ -15,28 +13,19 @@ SAME_SHAPE = 0.85
 LONGEST_RR_S = 2.0
 SLOWED = 1.08  # times the limit's interval
 OTHERS_TO_END = 3  # one or two are capture or fusion beats, which VT may have
-CLEARLY_SLOWER = 1.25
-LAG = 2  # samples by which two beats' centres may differ
+ONE_SHAPE = 0.9  # each beat's likeness to the one before
 
 VENTRICULAR_RUN = np.dtype(
     [
         ("length", "i8"),
+        ("labelled", "i8"),  # of those, how many the forest called V
         ("onset", "f8"),
         ("others", "i8"),  # beats against the VT, since it was last seen
         ("alike", "i8"),  # how many of its last beats were clean and of one shape
         ("shape", "f4", SHAPE),  # of the last run's beats
-        ("last_shape", "f4", SHAPE),  # of the last beat, whatever it was
     ],
     align=True,
 )
-
-
-@kernel
-def shape_likeness(a: Record, b: Record) -> float:
-    length, best = SHAPE - 8, -np.inf
-    for start in range(4 - LAG, 5 + LAG):
-        best = max(best, dot(a, start, b, 4, length))
-    return cosine(best, dot(a, 4, a, 4, length), dot(b, 4, b, 4, length))
 
 
 @kernel
@@ -50,46 +39,66 @@ def continues_tachycardia(state: Record, shape: Record) -> bool:
 
 
 @kernel
+def may_complete_run(state: Record, beat: Record) -> bool:
+    length = state.ventricular_run.length + 1
+    return bool(
+        length >= state.settings.ventricular_tachycardia_beats and state.rhythm > IN_VT and beat.label != N
+    )
+
+
+@kernel
+def _follow_tachycardia(state: Record, beat: Record) -> None:
+    """Only a clean beat that is own, slow or conducted speaks against VT. Noise and missed beats do not."""
+    run, limit = state.ventricular_run, state.settings.ventricular_tachycardia_rate
+    slow, conducted = beat.rr * limit > 60 * SLOWED, beat.label == N or beat.label == S
+    doubted = (slow or conducted) and beat.noise < CLEAN and state.waves.running_until < beat.time
+    if doubted or past(state.history, np.int64(0)).own:
+        run.others += 1
+    elif run.length >= 2 and beat.rr * limit < 60:
+        run.others *= run.length < state.settings.ventricular_tachycardia_beats
+        show(state.signs, VT, run.onset, beat.time, 60 / beat.rr, float(run.length))
+
+
+@kernel
+def _judge_labels(state: Record, beat: Record) -> None:
+    run, waves, needed = state.ventricular_run, state.waves, state.settings.ventricular_tachycardia_beats
+    first = past(state.history, needed - 1).time
+    rate = 60 * (needed - 1) / (beat.time - first)
+    # The waves' own verdict may overrule a few labels, but not a long run of one clean shape.
+    borne_out = (waves.looked_until > first and waves.run_odds > waves.tune[15]) or run.alike >= 2 * needed
+    if (
+        rate > state.settings.ventricular_tachycardia_rate
+        and borne_out
+        and waves.artefact_until < first - waves.tune[25]
+    ):
+        run.others = 0
+        show(state.signs, VT, first, beat.time, rate, float(needed))
+
+
+@kernel
 def follow_ventricular_run(state: Record, beat: Record, shape: Record) -> None:
-    run, settings, signs, history = state.ventricular_run, state.settings, state.signs, state.history
-    needed, limit = settings.ventricular_tachycardia_beats, settings.ventricular_tachycardia_rate
-    newest = past(history, np.int64(0))
-    # Within a run, noise may hide a beat's label but not its shape.
+    run, needed = state.ventricular_run, state.settings.ventricular_tachycardia_beats
+    newest = past(state.history, np.int64(0))
+    # Within a run, a beat that is not own needs fewer of the trees' votes.
     ventricular = beat.label == V or (
         run.length > 0 and not newest.own and beat.odds[V] > state.waves.tune[26]
     )
-    if not ventricular or not beat.rr < LONGEST_RR_S:
-        if 2 <= run.length < needed:
-            last = past(history, np.int64(1)).time
-            show(
-                signs, COUPLET, run.onset, last, 60 * (run.length - 1) / (last - run.onset), float(run.length)
-            )
-        run.length = 0
-    run.alike = run.alike + 1 if newest.echo > 0.9 and beat.noise < CLEAN else 0
-    if beat.label == V or (state.rhythm != IN_VT and not newest.own):
+    if not (ventricular and beat.rr < LONGEST_RR_S):
+        if 2 <= run.length < needed and run.labelled == run.length:
+            last = past(state.history, np.int64(1)).time
+            rate = 60 * (run.length - 1) / (last - run.onset)
+            show(state.signs, COUPLET, run.onset, last, rate, float(run.length))
+        run.length = run.labelled = 0
+    run.alike = run.alike + 1 if newest.echo > ONE_SHAPE and beat.noise < CLEAN else 0
+    if ventricular:
+        run.length, run.labelled = run.length + 1, run.labelled + (beat.label == V)
+        run.onset = run.onset if run.length > 1 else beat.time
+    if ventricular or (state.rhythm != IN_VT and not (newest.own and state.wearer.trusted)):
         share = np.float32(0.2 if state.rhythm == IN_VT else 0.6)
         for k in range(SHAPE):
             run.shape[k] += share * (shape[k] - run.shape[k])
-    if ventricular:
-        run.length += 1
-        run.onset = run.onset if run.length > 1 else beat.time
-
-    count = min(needed if state.rhythm != IN_VT else 2, KEPT)
-    first = past(history, count - 1).time
-    rate = 60 * (count - 1) / (beat.time - first)
-    waves = state.waves
     if state.rhythm == IN_VT:
-        slower = beat.rr * limit > 60 * SLOWED and waves.running_until < beat.time
-        if newest.own or (
-            beat.noise < CLEAN and (slower or not (beat.label in (V, Q) or waves.running_until > beat.time))
-        ):
-            run.others += 1
-        elif run.length >= 2 and rate > limit:
-            run.others = run.others if run.length < needed else 0
-            show(signs, VT, first, beat.time, rate, float(run.length))
-    elif run.length >= needed and rate > limit and waves.artefact_until < first - waves.tune[25]:
-        # The waves' own verdict may overrule a few labels, but not a long run of one clean shape.
-        if (waves.looked_until > first and waves.odds[2] > waves.tune[15]) or run.alike >= 2 * needed:
-            run.others = 0
-            show(signs, VT, first, beat.time, rate, float(needed))
-    set_sign(signs, OTHER_BEATS, run.others >= OTHERS_TO_END)
+        _follow_tachycardia(state, beat)
+    elif run.length >= needed:
+        _judge_labels(state, beat)
+    set_sign(state.signs, OTHER_BEATS, run.others >= OTHERS_TO_END)

@@ -59,6 +59,7 @@ WAVES = np.dtype(
         ("obscured_until", "f8"),
         ("artefact_until", "f8"),
         ("rate", "f8"),  # of the last run
+        ("run_odds", "f8"),
         ("odds", "f8", 3),
         ("tune", "f8", 32),
         ("stretch", STRETCH),
@@ -121,7 +122,7 @@ def _judge_fibrillation(state: Record, start: float, stop: float, now: float) ->
     weigh(cusum, verdict, max(onset, start - tune[19]) + tune[20], (tune[0], tune[1], tune[2], tune[3]))
     if verdict > 0:
         waves.fibrillating_until = start + waves.stretch.last
-    state.signs.bits &= ~(1 << VF)
+    state.signs.bits &= ~(1 << VF | cusum.convinced << ORGANISED_BEATS)
     if cusum.convinced and now - cusum.since >= state.settings.ventricular_fibrillation_seconds:
         show(state.signs, VF, cusum.since, waves.fibrillating_until, np.nan, np.nan)
         waves.wary_until = stop + tune[4]
@@ -179,6 +180,7 @@ def look_at_waves(
         if waves.artefact_looks >= 3:
             state.signs.bits |= 1 << OTHER_BEATS
             state.ventricular_run.others = 3
+    waves.run_odds = odds[RUN]
     _judge_fibrillation(state, start, stop, signal.time)
     _judge_run(state, start, stop, signal.quality < 0.5)
 

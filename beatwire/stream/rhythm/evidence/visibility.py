@@ -1,0 +1,82 @@
+"""Whether the heart can be seen. Whatever hides it, or leaves a silence unexplained, is a poor signal."""
+
+import numpy as np
+
+from beatwire.stream.compiled.jit import Record, kernel
+from beatwire.stream.rhythm.evidence.silence import STOPPED
+from beatwire.stream.rhythm.rhythms import IN_ASYSTOLE, IN_VF, IN_VT
+from beatwire.stream.rhythm.signs import (
+    CLEAR_BEAT,
+    LONG_UNSEEN,
+    NO_SIGNAL,
+    POOR_SIGNAL,
+    SEEN,
+    TECHNICAL,
+    VF,
+    set_sign,
+    show,
+)
+
+UNDECIDED_S = 4.0  # how much longer poor_signal waits while the waves may prove to be VF
+CLEAR_S = 2.0  # of good signal, before poor_signal is over
+LONG_UNSEEN_S = 30.0
+RUN_LASTS_S, VT_LASTS_S = 1.2, 3.0  # how long a look that found a run accounts for the waves
+DOUBT_LASTS_S = 3.0  # how long a rate that may be false casts doubt on the signal
+
+VISIBILITY = np.dtype(
+    [
+        ("noisy", "?"),  # at this moment, before any wait
+        ("good_until", "f8"),
+        ("poor_until", "f8"),
+        ("last_seen", "f8"),  # when no technical condition held
+    ],
+    align=True,
+)
+
+
+@kernel
+def show_poor_signal(state: Record, onset: float, now: float) -> None:
+    show(state.signs, POOR_SIGNAL, onset, now, np.nan, np.nan)
+    state.visibility.poor_until = now
+
+
+@kernel
+def judge_noise(state: Record, signal: Record) -> None:
+    visibility, silence, signs, waves, now = (
+        state.visibility,
+        state.silence,
+        state.signs,
+        state.waves,
+        signal.time,
+    )
+    was_poor, stopped = signs.bits >> POOR_SIGNAL & 1, signs.bits & STOPPED
+    signs.bits &= ~(1 << POOR_SIGNAL)
+    lasts = VT_LASTS_S if state.rhythm == IN_VT else RUN_LASTS_S
+    if signs.bits & (NO_SIGNAL | 1 << VF) or waves.running_until > now - lasts:  # something else explains it
+        visibility.noisy, visibility.good_until = False, now
+        return
+    # Waves that are neither VF nor beats leave an arrest unresolved, and that is said too.
+    arrested = state.rhythm == IN_VF or (state.rhythm == IN_ASYSTOLE and not signs.bits >> CLEAR_BEAT & 1)
+    unresolved = arrested and not stopped
+    doubtful = state.rates.doubtful and now - state.rates.until < DOUBT_LASTS_S
+    visibility.noisy = silence.noisy or doubtful or unresolved
+    undecided = unresolved or waves.fibrillation.total > 0 or waves.fibrillation.convinced
+    patience = UNDECIDED_S if undecided and not was_poor else 0.0
+    if not visibility.noisy or np.isnan(signal.last_peak):
+        visibility.good_until = now
+    elif was_poor or now - visibility.good_until >= state.settings.poor_signal_seconds + patience:
+        show_poor_signal(state, visibility.good_until, now)
+    unexplained = silence.beatless_for >= state.settings.asystole_seconds + patience and not stopped
+    if unexplained or silence.overloaded_pause:
+        show_poor_signal(state, silence.beatless_since, now)
+    if was_poor and now - visibility.poor_until < CLEAR_S and not stopped:
+        signs.bits |= 1 << POOR_SIGNAL
+
+
+@kernel
+def judge_visibility(state: Record, now: float) -> None:
+    seen = not state.signs.bits & TECHNICAL
+    if seen:
+        state.visibility.last_seen = now
+    set_sign(state.signs, SEEN, seen)
+    set_sign(state.signs, LONG_UNSEEN, now - state.visibility.last_seen >= LONG_UNSEEN_S)
