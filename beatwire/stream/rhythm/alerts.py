@@ -99,8 +99,8 @@ def update_alerts(state: Record, now: float, stopping: bool, queue: Record) -> N
     """Ends come before starts, so that two alerts that contradict each other are never open together."""
     alerts, signs = state.alerts, state.signs
     due = 0 if stopping else due_alerts(state, state.rhythm)
-    if signs.bits & TECHNICAL:
-        due &= TECHNICAL | RHYTHM_ALERTS | alerts.open
+    if signs.bits & TECHNICAL:  # other alerts wait for the heart to be seen
+        due &= TECHNICAL | RHYTHM_ALERTS | (0 if signs.bits >> LONG_UNSEEN & 1 else alerts.open)
     for step in range(2 * KINDS):
         kind, starting = step % KINDS, step >= KINDS
         bit, episode = 1 << kind, alerts.episodes[kind]

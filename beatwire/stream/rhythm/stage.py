@@ -51,6 +51,7 @@ from beatwire.stream.rhythm.settings import THRESHOLDS, AlertSettings
 from beatwire.stream.rhythm.signs import (
     CLEAR_BEAT,
     KINDS,
+    LONG_UNSEEN,
     NO_DATA,
     SHOWN,
     TECHNICAL,
@@ -61,7 +62,9 @@ from beatwire.stream.rhythm.signs import (
 MOMENTARY = bits("ventricular_tachycardia", "couplet")  # shown for one tick after each sighting
 CONDITIONS = (1 << KINDS) - 1
 HELD_BY_NOISE = CONDITIONS & ~TECHNICAL & ~bits("ventricular_fibrillation")
-NEED_BEATS = bits("bradycardia", "tachycardia", "supraventricular_tachycardia", "bigeminy", "trigeminy")
+NEED_BEATS = bits(
+    "bradycardia", "tachycardia", "supraventricular_tachycardia", "bigeminy", "trigeminy", "frequent_pvcs"
+)
 GOOD_QUALITY = 0.8  # above this, beats need not prove themselves by keeping time
 MAY_BE_OWN = 0.7  # the detector's likeness to the usual beat
 TRACE_LAG_S, LABEL_LAG_S = 0.1, 2.5
@@ -197,10 +200,10 @@ def _decide(state: Record, now: float, queue: Record) -> None:
     judge_visibility(state, now)
     if signs.bits & CONDITIONS or state.alerts.open or state.rhythm != ORDINARY:
         state.rhythm = next_rhythm(state.rhythm, signs.bits)
+        if state.rhythm <= IN_VF or signs.bits >> LONG_UNSEEN & 1:
+            state.rates.count, signs.bits = 0, signs.bits & ~NEED_BEATS
         update_alerts(state, now, np.bool_(False), queue)
         signs.bits &= ~MOMENTARY
-        if state.rhythm <= IN_VF:
-            state.rates.count, signs.bits = 0, signs.bits & ~NEED_BEATS
 
 
 @kernel

@@ -14,7 +14,7 @@ ABRUPT_FALL = 1.45  # in the mean interval; a 2:1 block doubles it
 BASELINE = 16  # intervals before those under the limit
 SHOWN_INTERVALS = 8  # behind the heart rate in `vitals`
 # Noise does not keep time: own beats this near to their mean interval are seen, whatever the quality.
-STEADY_BEATS, STEADY = 8, 0.1
+STEADY_BEATS, STEADY, ALIKE = 8, 0.1, 0.8
 BOTH = 1 << BRADYCARDIA | 1 << TACHYCARDIA
 
 RATES = np.dtype(
@@ -49,10 +49,13 @@ def _judge_rate(state: Record, kind: int, limit: float, beats: int, sign: float)
     signs.bits &= ~(1 << kind)
     if excess <= (-MARGIN if holds else 0.0) or count < beats - 1:
         return
-    credible = ventricular = 0
+    credible = ventricular = beyond = 0
     for age in range(count):
+        beyond += sign * (60 - rates.lengths[(rates.count - 1 - age) & (KEPT - 1)] * limit) > 0
         credible += past(history, age).credible
         ventricular += past(history, age).ventricular
+    if not holds and beyond < min(2, count):  # one long interval is a pause, not a rate
+        return
     hidden = sign < 0 and state.waves.obscured_until > onset + interval  # beats may lie under the waves
     if not holds and (credible < CREDIBLE * count or hidden or state.waves.artefact_until > onset):
         rates.doubtful = True
@@ -94,5 +97,5 @@ def judge_steadiness(rates: Record, history: Record) -> None:
     for age in range(STEADY_BEATS):
         on_time += abs(past(history, age).rr - mean) < STEADY * mean
         likeness += past(history, age).likeness
-    if on_time == STEADY_BEATS and likeness > 0.8 * STEADY_BEATS:
-        rates.steady_until = newest.time + 2 * mean + 1.0  # when the next label is due at the latest
+    steady = on_time == STEADY_BEATS and likeness > ALIKE * STEADY_BEATS
+    rates.steady_until = newest.time + 2 * mean + 0.5 if steady else 0.0  # until the next label is due

@@ -13,7 +13,7 @@ SAME_SHAPE = 0.85
 LONGEST_RR_S = 2.0
 SLOWED = 1.08  # times the limit's interval
 OTHERS_TO_END = 3  # one or two are capture or fusion beats, which VT may have
-ONE_SHAPE = 0.9  # each beat's likeness to the one before
+ONE_SHAPE, REGULAR = 0.9, 0.08  # each beat's likeness to the one before, and the change in its interval
 
 VENTRICULAR_RUN = np.dtype(
     [
@@ -21,7 +21,7 @@ VENTRICULAR_RUN = np.dtype(
         ("labelled", "i8"),  # of those, how many the forest called V
         ("onset", "f8"),
         ("others", "i8"),  # beats against the VT, since it was last seen
-        ("alike", "i8"),  # how many of its last beats were clean and of one shape
+        ("alike", "i8"),  # how many of its last beats were clean, regular and of one shape
         ("shape", "f4", SHAPE),  # of the last run's beats
     ],
     align=True,
@@ -89,7 +89,8 @@ def follow_ventricular_run(state: Record, beat: Record, shape: Record) -> None:
             rate = 60 * (run.length - 1) / (last - run.onset)
             show(state.signs, COUPLET, run.onset, last, rate, float(run.length))
         run.length = run.labelled = 0
-    run.alike = run.alike + 1 if newest.echo > ONE_SHAPE and beat.noise < CLEAN else 0
+    regular = abs(beat.rr - past(state.history, np.int64(1)).rr) < REGULAR * beat.rr
+    run.alike = run.alike + 1 if regular and newest.echo > ONE_SHAPE and beat.noise < CLEAN else 0
     if ventricular:
         run.length, run.labelled = run.length + 1, run.labelled + (beat.label == V)
         run.onset = run.onset if run.length > 1 else beat.time

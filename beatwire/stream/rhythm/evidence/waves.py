@@ -116,7 +116,7 @@ def _judge_fibrillation(state: Record, start: float, stop: float, now: float) ->
     newest = past(state.history, np.int64(0))
     monomorphic = state.ventricular_run.alike >= tune[9] and newest.rr > tune[10] and stop - newest.time < 1.0
     verdict = odds[VF_GOES_ON if cusum.convinced or stop < waves.wary_until else VF_BEGINS]
-    if monomorphic and (not cusum.convinced or state.ventricular_run.alike >= tune[22]):
+    if monomorphic and not cusum.convinced:
         verdict = NO
     onset = waves.departure if start - waves.departure < tune[19] else start
     weigh(cusum, verdict, max(onset, start - tune[19]) + tune[20], (tune[0], tune[1], tune[2], tune[3]))
