@@ -3,6 +3,7 @@
 import logging
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 log = logging.getLogger(__name__)
@@ -19,7 +20,7 @@ COUNTERS = {  # name: its label, and what it counts
     "gap_seconds": (None, "Signal lost in gaps"),
     "refused": ("reason", "Incoming messages that were not analysed"),
     "irregular": ("reason", "Losses, restarts and wrong clocks seen in devices"),
-    "shed": ("type", "Events that were not published"),
+    "shed": ("type", "Events that were not published or printed"),
     "reconnects": ("link", "Connections made to the broker after a failure"),
     "worker_restarts": (None, "Fleet workers that were started again"),
 }
@@ -32,6 +33,7 @@ class Health:
     devices: int = 0
     queued: int = 0  # messages that wait for analysis
     lag: float = 0.0  # how long the latest of them waited, in seconds
+    outputs: dict[str, Callable[[], list[str]]] = field(default_factory=dict)  # each tells its problems
     _overloaded_until: float = 0.0
     _states: dict[str, float] = field(default_factory=dict)  # when each was last mentioned
     _mentioned: dict[tuple[str, str], tuple[float, float]] = field(default_factory=dict)  # when, and count
@@ -70,4 +72,5 @@ class Health:
 
     def problems(self) -> list[str]:
         found = [f"not connected: {link}" for link, up in self.connected.items() if not up]
-        return found + ["overloaded"] * self.overloaded
+        found += ["overloaded"] * self.overloaded
+        return found + [problem for tell in self.outputs.values() for problem in tell()]

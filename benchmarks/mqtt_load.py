@@ -1,12 +1,15 @@
 """Many devices on one `listen --publish`: python -m benchmarks.mqtt_load [DEVICES [SECONDS]]
 
+`--state` has the listener keep its state. `--qos 1` has the devices send at QoS 1, which it then journals.
+
 Each sends a second of 360 Hz ECG once a second. A beat is lost if a lone monitor finds it in the same samples
 and the subscriber never gets it. Delays count from when a message was due, so a late sender cannot hide any.
 """
 
+import argparse
 import asyncio
 import json
-import sys
+import tempfile
 from typing import Any
 
 from benchmarks.mqtt_rig import beatwire, mosquitto, play, time_beats, write_script
@@ -14,14 +17,21 @@ from benchmarks.mqtt_rig import beatwire, mosquitto, play, time_beats, write_scr
 STRETCHES = 20  # different parts of the demo ECG, so that the devices' beats and alerts do not coincide
 
 
-def measure(devices: int = 1000, seconds: int = 40) -> dict[str, Any]:
+def measure(devices: int = 1000, seconds: int = 40, *, state: bool = False, qos: int = 0) -> dict[str, Any]:
     stretches = [
         write_script(number * (300 - seconds) // STRETCHES, seconds, 1) for number in range(STRETCHES)
     ]
     scripts = [stretches[device % STRETCHES] for device in range(devices)]
-    with mosquitto() as url, beatwire("listen", url, "--publish", url, ready="listening") as (listener, _):
+    with (
+        mosquitto() as url,
+        tempfile.TemporaryDirectory() as folder,
+        beatwire("listen", url, "--publish", url, *["--state", folder] * state, ready="listening") as (
+            listener,
+            _,
+        ),
+    ):
         cpu, memory = sum(listener.cpu_times()[:2]), listener.memory_info().rss
-        traffic = asyncio.run(play(url, scripts, interval_s=1))
+        traffic = asyncio.run(play(url, scripts, interval_s=1, qos=qos))
         cpu, full = sum(listener.cpu_times()[:2]) - cpu, listener.memory_info().rss
     return {
         "devices": devices,
@@ -34,4 +44,9 @@ def measure(devices: int = 1000, seconds: int = 40) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(*map(int, sys.argv[1:]))))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("devices", type=int, nargs="?", default=1000)
+    parser.add_argument("seconds", type=int, nargs="?", default=40)
+    parser.add_argument("--state", action="store_true")
+    parser.add_argument("--qos", type=int, choices=(0, 1), default=0)
+    print(json.dumps(measure(**vars(parser.parse_args()))))

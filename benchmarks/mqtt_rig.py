@@ -104,8 +104,8 @@ class Traffic(NamedTuple):
                     yield arrived, orjson.loads(payload)
 
 
-async def play(url: str, scripts: list[Script], interval_s: float) -> Traffic:
-    """Device N plays script N at QoS 0, the devices evenly spread over each interval, on one connection."""
+async def play(url: str, scripts: list[Script], interval_s: float, qos: int = 0) -> Traffic:
+    """Device N plays script N, the devices evenly spread over each interval, on one connection."""
     clock, broker, arrivals = time.perf_counter, parse_broker(url), []
     filters = [f"beatwire/+/{leaf}" for leaf in ("beat", "vitals", "alert")]
     receiver = Receiver(broker, Health(), filters, lambda messages: arrivals.append((clock(), messages)))
@@ -113,6 +113,7 @@ async def play(url: str, scripts: list[Script], interval_s: float) -> Traffic:
     for link in (receiver, sender):
         link.start()
         await link.tried.wait()
+    send = sender.send_surely if qos else sender.send
     topics = [encode_topic(f"beatwire/{device}/ecg") for device in range(len(scripts))]
     shape = (len(scripts[0].payloads), len(scripts))
     due = clock() + 0.1 + np.arange(shape[0] * shape[1]).reshape(shape) * interval_s / len(scripts)
@@ -122,7 +123,7 @@ async def play(url: str, scripts: list[Script], interval_s: float) -> Traffic:
             if (wait := moment - clock()) > 0:
                 await asyncio.sleep(wait)
             sent[number, device] = clock()
-            sender.send(topics[device], scripts[device].payloads[number])
+            send(topics[device], scripts[device].payloads[number])
     await sender.drain(QUIET_S)
     while True:
         heard = len(arrivals)

@@ -58,7 +58,6 @@ class Mosquitto:
             "persistence true",
             f"persistence_location {self.folder}/",
             "set_tcp_nodelay true",
-            "max_queued_messages 0",
             f"listener {self.port} 127.0.0.1",
             *(self.settings or ["allow_anonymous true"]),
         ]

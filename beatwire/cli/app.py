@@ -3,6 +3,7 @@
 import importlib
 import logging
 import os
+import re
 import sys
 from typing import Annotated
 
@@ -36,7 +37,17 @@ class _StandardError(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING and not hasattr(record, "harmless") else ""
-        print(f"beatwire: {prefix}{printable(record.getMessage())}", file=sys.stderr, flush=True)
+        sys.stderr.write(f"beatwire: {prefix}{printable(hide_logins(record.getMessage(), sys.argv))}\n")
+        sys.stderr.flush()
+
+
+def hide_logins(text: str, arguments: list[str]) -> str:
+    """An error may quote any argument, and a broker's URL may have been given in the wrong place."""
+    for argument in arguments:
+        if login := re.search(r"(?:://|^)[^/:]*:(?!/)(.+)@", argument, re.DOTALL):
+            for quoted in (login[1], repr(login[1])[1:-1]):
+                text = text.replace(f":{quoted}@", ":***@")
+    return re.sub(r"(?i)(mqtts?:/+[^\s/:]*:)\S*@", r"\1***@", text)
 
 
 def _show_version(wanted: bool) -> None:

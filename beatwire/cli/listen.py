@@ -2,13 +2,13 @@
 
 import socket
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from beatwire.cli.mqtt_options import BrokerUrl, LoginOptions
-from beatwire.cli.session import SessionOptions, run_session
+from beatwire.cli.session import SessionOptions, open_state, run_source
 from beatwire.errors import BeatwireError
 from beatwire.mqtt.topics import ECG_FILTER, check_filters, device_topic, has_wildcard
 
@@ -63,10 +63,18 @@ def listen(url: BrokerUrl, *, reading: IntakeOptions, session: SessionOptions) -
 
     publishing = session.publishing
     intake = reading.intake(url, publishing.login, session.device)
-    several = len(intake.filters) > 1 or has_wildcard(intake.filters[0])
-    if publishing.publisher is not None and several:
-        publishing.publisher.serve_many(name_monitor("listen", intake))
-    try:
-        run_session(Listener(intake, publishing.health).items(), session, live=True)
-    finally:
-        publishing.health.report_totals()
+    publisher = publishing.publisher
+    if publisher is not None:
+        publisher.takes_marks = str(publisher.broker) != str(intake.broker)  # else they come with the ECG
+        publisher.log_in_as(publisher.broker.for_link("publish").client_id)
+        if len(intake.filters) > 1 or has_wildcard(intake.filters[0]):
+            publisher.serve_many(name_monitor("listen", intake))
+    with open_state(session) as store:
+        if store is not None and intake.broker.client_id is None:
+            client_id = store.client_id(f"{intake.broker} {intake.filters}")
+            intake = replace(intake, broker=replace(intake.broker, client_id=client_id))
+        listener = Listener(intake, publishing.health)
+        try:
+            run_source(listener.items(), session, store, live=True, listener=listener)
+        finally:
+            publishing.health.report_totals()

@@ -3,6 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -17,6 +18,10 @@ if TYPE_CHECKING:
 
 BrokerUrl = Annotated[
     str, typer.Argument(metavar="URL", help="The broker: mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS.")
+]
+StateOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Keep undelivered alerts and open episodes here, through a restart."),
 ]
 
 
@@ -35,6 +40,9 @@ class LoginOptions:
     ] = None
     cert: Annotated[str | None, mqtt_option("FILE", "A client certificate, in PEM.")] = None
     cert_key: Annotated[str | None, mqtt_option("FILE", "The key of the client certificate.")] = None
+    client_id: Annotated[
+        str | None, mqtt_option("ID", "The name to log in under. Default: made up, and kept by --state.")
+    ] = None
 
     def broker(self, url: str) -> "Broker":
         from beatwire.mqtt.address import parse_broker

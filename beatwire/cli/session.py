@@ -1,17 +1,25 @@
-"""What `demo`, `replay`, `serial` and `listen` share: their options, and running a source."""
+"""What `demo`, `replay`, `serial`, `ble` and `listen` share: their options, and running a source."""
 
+import contextlib
+from collections.abc import AsyncGenerator, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from beatwire.cli.analysis_options import AnalysisOptions
-from beatwire.cli.mqtt_options import PublishOptions
+from beatwire.cli.mqtt_options import PublishOptions, StateOption
 from beatwire.cli.web_options import WebOptions
-from beatwire.outputs.base import Output
+from beatwire.devices.deliveries import Delivery
+from beatwire.errors import BeatwireError
+from beatwire.outputs.base import Output, name_problems
 from beatwire.runtime.router import Router, run_until_stopped
-from beatwire.stream.source import Source
+from beatwire.stream.source import Item, Source
+
+if TYPE_CHECKING:
+    from beatwire.devices.mqtt.listener import Listener
+    from beatwire.runtime.store import Store
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +33,7 @@ class SessionOptions:
     device: Annotated[
         str | None, typer.Option(metavar="ID", help="The device's name in events and topics.")
     ] = None
+    state: StateOption = None
     analysis: AnalysisOptions
     publishing: PublishOptions
     page: WebOptions
@@ -43,7 +52,7 @@ def build_outputs(options: SessionOptions) -> list[Output]:
     if options.jsonl:
         from beatwire.outputs.jsonl import JsonLines
 
-        outputs.append(JsonLines())
+        outputs.append(JsonLines(options.publishing.health))
     else:
         from beatwire.outputs.terminal import terminal_output
 
@@ -55,7 +64,51 @@ def run_session(
     source: Source, options: SessionOptions, *, live: bool, default_profile: str = "resting"
 ) -> None:
     """Monitor `source` until it ends or the user stops it. Live sources get UTC timestamps."""
-    outputs = build_outputs(options)
-    run_until_stopped(
-        Router(options.analysis.monitor_factory(default_profile), outputs, live=live).run(source)
-    )
+    if options.state is not None and not live:
+        raise BeatwireError("--state is for live sources, such as `serial` and `listen`; a replay needs none")
+    if live and options.publishing.publisher is not None:
+        options.publishing.publisher.takes_marks = True
+    with open_state(options) as store:
+        run_source(source, options, store, live=live, default_profile=default_profile)
+
+
+@contextlib.contextmanager
+def open_state(options: SessionOptions) -> Iterator["Store | None"]:
+    if options.state is None:
+        yield None
+        return
+    from beatwire.runtime.store import StateFolder
+
+    with contextlib.closing(StateFolder(options.state)) as folder:
+        yield folder.open()
+
+
+def run_source(
+    source: AsyncGenerator[Item | list[Delivery], None],
+    options: SessionOptions,
+    store: "Store | None",
+    *,
+    live: bool,
+    default_profile: str = "resting",
+    listener: "Listener | None" = None,
+) -> None:
+    """`listener` is the one behind `source`, if any is."""
+    health, publisher = options.publishing.health, options.publishing.publisher
+    outputs: list[Output] = []
+    router = Router(options.analysis.monitor_factory(default_profile), outputs, live=live)
+    if store is not None:
+        from beatwire.runtime.keeper import Keeper
+
+        keeper = Keeper(store.hand_over(), store.save, health)
+        keeper.restore(router, listener)
+        outputs.append(keeper)
+        if publisher is not None:
+            publisher.outbox = keeper
+    if live:
+        from beatwire.outputs.streams import StandardStreams
+
+        only_output = publisher is None and options.record is None and not options.page.wanted
+        outputs.append(StandardStreams(health, only_output=only_output))
+    outputs += build_outputs(options)
+    health.outputs = name_problems(outputs)
+    run_until_stopped(router.run(source))

@@ -8,17 +8,20 @@ from pathlib import Path
 from beatwire.devices.mqtt.listener import Intake
 from beatwire.errors import BeatwireError
 from beatwire.health import Health
+from beatwire.mqtt.marks import marked_level
 from beatwire.mqtt.packets import Message
 from beatwire.mqtt.receiver import Receiver
 from beatwire.mqtt.topics import check_filter, has_wildcard, is_own_output, name_device, topic_level
+from beatwire.runtime.store import StateFolder, Store
 
 LOOK_S, REST_S = 2.0, 8.0
 
 
 class Shares:
-    """Topics are dealt in turn, and stay where they fall."""
+    """Each topic goes to the worker that has fewest, and stays there."""
 
-    def __init__(self, workers: int) -> None:
+    def __init__(self, workers: int, filters: Iterable[str] = ()) -> None:
+        self.setting = f"topics under {list(filters)}"  # the name under which a worker's are saved
         self.topics: list[list[str]] = [[] for _ in range(workers)]
         self._dealt: set[str] = set()
 
@@ -28,11 +31,33 @@ class Shares:
     def __contains__(self, topic: str) -> bool:
         return topic in self._dealt
 
+    def recall(self, worker: int, topics: list[str]) -> None:
+        """What an earlier run dealt to `worker`, counted from 0."""
+        self.topics[worker] += filter(None, topics)
+        self._dealt.update(self.topics[worker])
+
     def assign(self, topics: Iterable[str]) -> None:
         for topic in topics:
             if topic not in self._dealt:
-                self.topics[len(self._dealt) % len(self.topics)].append(topic)
+                min(self.topics, key=len).append(topic)
                 self._dealt.add(topic)
+
+
+def open_shares(folder: StateFolder, workers: int, filters: list[str]) -> tuple[Shares, list[Store]]:
+    """Each worker's store, and the topics that it had in earlier runs."""
+    earlier = len(list(folder.path.glob("worker-*.sqlite"))) if folder.path else 0
+    if earlier > workers:
+        raise BeatwireError(
+            f"{folder.path} holds the state of {earlier} workers; "
+            f"use --workers {earlier} or more, or another folder"
+        )
+    shares, stores = (
+        Shares(workers, filters),
+        [folder.open(f"worker-{number + 1}") for number in range(workers)],
+    )
+    for worker, store in enumerate(stores):
+        shares.recall(worker, store.saved.settings.get(shares.setting, "").split("\n"))
+    return shares, stores
 
 
 def known_topics(filters: list[str], workers: int, devices: Path | None) -> list[str]:
@@ -55,7 +80,7 @@ class TopicFinder:
 
     def __init__(self, intake: Intake, shares: Shares, health: Health) -> None:
         self._intake, self._shares, self._health = intake, shares, health
-        self._receiver = Receiver(intake.broker, Health(), intake.filters, self._note)
+        self._receiver = Receiver(intake.broker.for_link("finder"), Health(), intake.filters, self._note)
 
     async def run(self) -> None:
         receiver = self._receiver
@@ -75,7 +100,7 @@ class TopicFinder:
     def _note(self, messages: list[Message]) -> None:
         for raw_topic, _, retained in messages:
             topic = raw_topic.decode(errors="replace")
-            if topic in self._shares or retained or is_own_output(topic):
+            if topic in self._shares or retained or is_own_output(topic) or marked_level(raw_topic):
                 continue
             if name_device(topic, self._intake.filters) is not None:
                 self._take_on(topic)

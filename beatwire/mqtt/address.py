@@ -1,13 +1,15 @@
 """Where a broker is, and how to log in to it."""
 
 import os
+import secrets
 import ssl
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from urllib.parse import unquote, urlsplit
 
 from beatwire.errors import BeatwireError
 
 PORTS = {"mqtt": 1883, "mqtts": 8883}
+MAX_CLIENT_ID = 100
 URL_FORM = (
     "write the broker as mqtt://HOST[:PORT], or mqtts://HOST[:PORT] for TLS, "
     "and percent-encode any / ? # or @ in a password"
@@ -26,10 +28,15 @@ class Broker:
     cafile: str | None = None
     cert: str | None = None
     cert_key: str | None = None
+    client_id: str | None = None
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+    def for_link(self, suffix: str) -> "Broker":
+        """A broker allows one connection to a client id, so each further one needs its own."""
+        return replace(self, client_id=self.client_id and f"{self.client_id}-{suffix}")
 
     def tls_context(self) -> ssl.SSLContext | None:
         """Always verifies the broker's certificate and its name."""
@@ -41,6 +48,8 @@ class Broker:
             raise BeatwireError(
                 f"cannot use {self.cafile} as --cafile ({error.strerror}); give a PEM certificate"
             ) from None
+        # Python 3.13 turns this on, and then refuses authorities made as Mosquitto's manual says.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if self.cert:
             try:
                 context.load_cert_chain(self.cert, self.cert_key, password="")  # never prompt
@@ -52,6 +61,10 @@ class Broker:
         return context
 
 
+def new_client_id() -> str:
+    return f"beatwire{secrets.token_hex(7)}"  # any broker takes 23 letters and digits; this leaves one spare
+
+
 def parse_broker(
     url: str,
     *,
@@ -60,6 +73,7 @@ def parse_broker(
     cafile: str | None = None,
     cert: str | None = None,
     cert_key: str | None = None,
+    client_id: str | None = None,
 ) -> Broker:
     """The URL wins over the arguments, and they over the environment. No error quotes the URL."""
     try:
@@ -80,7 +94,10 @@ def parse_broker(
         cafile=cafile or _setting("CAFILE"),
         cert=cert or _setting("CERT"),
         cert_key=cert_key or _setting("CERT_KEY"),
+        client_id=client_id,
     )
+    if client_id is not None and not (client_id.isprintable() and 0 < len(client_id) <= MAX_CLIENT_ID):
+        raise BeatwireError(f"--client-id takes 1 to {MAX_CLIENT_ID} printable characters")
     if broker.password and not broker.username:
         raise BeatwireError("an MQTT password needs a user name: add --username")
     if broker.cert_key and not broker.cert:

@@ -25,6 +25,7 @@ class BulkSocket:
         on_arrivals: Callable[[Arrivals], None],
         on_room: Callable[[], None],
         on_close: Callable[[], None],
+        mqtt5: bool,
     ) -> None:
         raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.fileno, self.setblocking = raw.fileno, raw.setblocking
@@ -32,7 +33,7 @@ class BulkSocket:
         self.error: Exception | None = None
         self._raw, self._loop = raw, loop
         self._on_arrivals, self._on_room, self._on_close = on_arrivals, on_room, on_close
-        self._splitter = Splitter()
+        self._splitter = Splitter(mqtt5)
         self._for_paho = bytearray()
         self._retry: asyncio.TimerHandle | None = None
         self._ended = False
@@ -85,8 +86,6 @@ class BulkSocket:
         self._ended = not data
         self._for_paho += arrivals.others
         self._on_arrivals(arrivals)
-        if arrivals.replies:
-            self.send(arrivals.replies)
 
     def _write(self) -> None:
         try:

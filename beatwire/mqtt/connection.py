@@ -1,32 +1,32 @@
-"""One connection to a broker, and the loop that makes another when it is lost."""
+"""One connection to a broker."""
 
 import asyncio
 import contextlib
 import logging
-import random
-import secrets
 import socket
 import ssl
 from collections.abc import Awaitable, Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import aiomqtt
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from beatwire.errors import BeatwireError
-from beatwire.health import Health
-from beatwire.mqtt.address import Broker
+from beatwire.mqtt.address import Broker, new_client_id
 from beatwire.mqtt.bulk_socket import BulkSocket
-from beatwire.mqtt.packets import Arrivals
+from beatwire.mqtt.packets import Arrivals, find_body
 from beatwire.mqtt.paho_internals import paho_client, wrap_sockets
 
-log = logging.getLogger(__name__)
 _library_log = logging.Logger("aiomqtt", logging.CRITICAL)  # its failures are reported here, in our words
 
 KEEPALIVE_S = 15
-FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 5.0
-STEADY_S = 5.0  # a connection that lasted this long resets the back-off
-FILTERS_PER_REQUEST = 500
-BAD_LOGIN = (4, 5, 134, 135)  # MQTT 3.1.1's codes, and paho's translation of them
+ANSWER_S = 0.25
+FILTERS_PER_REQUEST = 8  # reported to be AWS IoT's limit
+LARGEST_WINDOW = 65_535  # messages in flight. Mosquitto drops what exceeds this and its queue together.
+
+# A login's result codes, in MQTT 3.1.1 and in 5.
+WRONG_VERSION, BAD_CLIENT_ID, BAD_LOGIN, NO_RETAIN = (1, 0x84), (2, 0x85), (4, 5, 0x86, 0x87), 0x9A
 
 Result = TypeVar("Result")
 
@@ -35,40 +35,114 @@ class BrokerAway(Exception):
     """Trying again may help. What it cannot help is a `BeatwireError`."""
 
 
+class Login(NamedTuple):
+    """What a connection asks of the broker."""
+
+    identifier: str
+    mqtt5: bool
+    session_s: int = 0  # how long the broker keeps the session. To MQTT 3.1.1, any time is for ever.
+    will: aiomqtt.Will | None = None
+
+
+class Answer(NamedTuple):
+    """The broker's CONNACK."""
+
+    code: int
+    session_kept: bool
+    window: int  # QoS 1 messages that it takes before it has acknowledged any
+    retains: bool
+
+
+def read_answer(packet: bytes) -> Answer:
+    """Read here, since paho gets to it only after the messages that came in the same read."""
+    properties = Properties(PacketTypes.CONNACK)
+    start, end = find_body(packet, 1) or (0, 0)
+    flags, code = packet[start : start + 2].ljust(2, b"\xff")
+    if end - start > 2:
+        with contextlib.suppress(Exception):  # paho meets the same fault, and ends the connection
+            properties.unpack(packet[start + 2 : end])
+    window = getattr(properties, "ReceiveMaximum", LARGEST_WINDOW)
+    retains = code != NO_RETAIN and bool(getattr(properties, "RetainAvailable", True))
+    return Answer(code, bool(flags & 1), window, retains)
+
+
 class Connection:
     """Used once. aiomqtt runs the session, and a `BulkSocket` carries the messages."""
 
     bulk_socket: BulkSocket
 
-    def __init__(self, link: "Link") -> None:
-        self._link = link
+    def __init__(
+        self,
+        broker: Broker,
+        login: Login,
+        on_login: Callable[[Answer], None] = lambda _: None,
+        on_arrivals: Callable[["Connection", Arrivals], None] = lambda *_: None,
+        on_room: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.broker, self.login = broker, login
+        self.answer: Answer | None = None
+        self._on_login, self._on_arrivals, self._on_room = on_login, on_arrivals, on_room
         self._loop = asyncio.get_running_loop()
         self.closed: asyncio.Future[None] = self._loop.create_future()
-        self.will, broker = link.will, link.broker
         self._client = aiomqtt.Client(
             broker.host,
             broker.port,
             username=broker.username,
             password=broker.password,
-            identifier=link.identifier,
-            will=link.will,
+            identifier=login.identifier,
+            will=login.will,
             keepalive=KEEPALIVE_S,
             tls_context=broker.tls_context(),
             logger=_library_log,
+            **_session_options(login),
         )
         self._paho = paho_client(self._client)
         wrap_sockets(self._paho, self._wrap_socket)
 
+    @property
+    def hung_up_at_login(self) -> bool:
+        return hasattr(self, "bulk_socket") and self.answer is None and self.closed.done()
+
     async def open(self) -> None:
         await self._unless_lost(self._client.__aenter__())
 
-    async def subscribe(self, filters: Sequence[str], qos: int = 0) -> None:
+    async def drop_if_misread(self) -> None:
+        """amqtt takes an MQTT 5 login for the start of a longer one, and waits. A merely slow broker would
+        answer this login before a later one in 3.1.1."""
+        while not hasattr(self, "bulk_socket"):
+            await asyncio.sleep(ANSWER_S / 10)
+        await asyncio.sleep(ANSWER_S)
+        if self.answer is not None:
+            return
+        probe = Connection(self.broker, Login(new_client_id(), mqtt5=False))
+        try:
+            with contextlib.suppress(BrokerAway, BeatwireError):
+                await probe.open()
+                await probe.leave()
+        finally:
+            probe.drop()
+        await asyncio.sleep(ANSWER_S)
+        if self.answer is None and probe.answer is not None:
+            self.drop()
+
+    async def subscribe(self, filters: Sequence[tuple[str, int]]) -> list[str]:
+        """Each filter comes with its QoS. Returns those that the broker refuses."""
+        refused = []
         for start in range(0, len(filters), FILTERS_PER_REQUEST):
-            some = filters[start : start + FILTERS_PER_REQUEST]
-            codes = await self._unless_lost(self._client.subscribe([(name, qos) for name in some]))
-            for name, code in zip(some, codes, strict=False):
+            some = list(filters[start : start + FILTERS_PER_REQUEST])
+            codes = await self._unless_lost(self._client.subscribe(some))
+            for (name, _), code in zip(some, codes, strict=False):
                 if getattr(code, "is_failure", False):
-                    raise BeatwireError(f"{self._link.broker} refuses to share {name}; check its access list")
+                    refused.append(name)
+        return refused
+
+    async def unsubscribe(self, topic_filter: str) -> None:
+        await self._unless_lost(self._client.unsubscribe(topic_filter))
+
+    def acknowledge(self, replies: bytearray) -> None:
+        """A broker sends again what a closed connection had not acknowledged."""
+        if not self.closed.done():
+            self.bulk_socket.send(replies)
 
     async def leave(self) -> None:
         """Say goodbye, so that the broker discards the will."""
@@ -84,15 +158,17 @@ class Connection:
 
     def explain(self, error: Exception | None = None) -> Exception:
         """Why the connection failed, as the exception to raise."""
-        broker = self._link.broker
+        broker = self.broker
         cause = self.bulk_socket.error if hasattr(self, "bulk_socket") else error and error.__context__
-        code = getattr(error, "rc", None)
-        if getattr(code, "value", code) in BAD_LOGIN and isinstance(
-            error, aiomqtt.exceptions.MqttConnectError
-        ):
+        code = self.answer and self.answer.code
+        if code in BAD_LOGIN:
             return BeatwireError(
                 f"{broker} refused the login; check the user name and password "
                 "(--username, BEATWIRE_MQTT_PASSWORD)"
+            )
+        if code in BAD_CLIENT_ID:
+            return BeatwireError(
+                f"{broker} refused the client id {self.login.identifier}; give one with --client-id"
             )
         if isinstance(cause, ssl.SSLCertVerificationError):
             return BeatwireError(
@@ -105,15 +181,25 @@ class Connection:
                 f"TLS with {broker} failed ({reason}); check that the port speaks TLS, "
                 "and whether it wants a client certificate (--cert, --cert-key)"
             )
+        if self.hung_up_at_login and self.login.will is not None:
+            return BrokerAway("it hung up at the login, as a broker may if it retains no messages")
         return BrokerAway(getattr(cause, "strerror", None) or str(cause or error or "the connection closed"))
 
     def _wrap_socket(self, raw: socket.socket) -> BulkSocket:
         if self.closed.done():  # given up on while paho's thread was still dialling
             raw.close()
             raise ConnectionAbortedError
-        link = self._link
-        self.bulk_socket = BulkSocket(raw, self._loop, link.on_arrivals, link.on_room, self._on_close)
+        self.bulk_socket = BulkSocket(
+            raw, self._loop, self._receive, self._on_room, self._on_close, self.login.mqtt5
+        )
         return self.bulk_socket
+
+    def _receive(self, arrivals: Arrivals) -> None:
+        if self.answer is None and arrivals.others:
+            self.answer = read_answer(bytes(arrivals.others))
+            if self.answer.code == 0:
+                self._on_login(self.answer)
+        self._on_arrivals(self, arrivals)
 
     def _on_close(self) -> None:
         self._paho.on_disconnect = None  # aiomqtt would store an exception that nobody collects
@@ -132,111 +218,18 @@ class Connection:
         except aiomqtt.MqttError as error:
             raise self.explain(error) from None
         finally:
-            task.cancel()
+            if not task.cancel() and not task.cancelled():
+                task.exception()  # or asyncio logs a failure that came just as we were cancelled
 
 
-class Link:
-    """Stays connected to a broker. Subclasses say what to do with each connection."""
-
-    role = "subscribe"
-
-    def __init__(self, broker: Broker, health: Health) -> None:
-        self.broker, self.health = broker, health
-        self.identifier = f"beatwire{secrets.token_hex(7)}"  # 23 letters and digits suit every broker
-        self.will: aiomqtt.Will | None = None
-        self.tried = asyncio.Event()  # the first attempt is over, whichever way it went
-        self.refusal_is_fatal = True  # until a login has worked, it is the user's to fix
-        self._complaint: str | None = None
-        self._task: asyncio.Task[None] | None = None
-
-    async def serve(self, connection: Connection) -> None:
-        """Use `connection` until it closes, or return early to have it replaced."""
-        raise NotImplementedError
-
-    def _note_working(self) -> None:
-        self.health.connected[self.role], self.refusal_is_fatal = True, False
-        self.tried.set()
-
-    def on_arrivals(self, arrivals: Arrivals) -> None:
-        """Packets have come."""
-
-    def on_room(self) -> None:
-        """The socket was full, and has now taken everything."""
-
-    def start(self, on_failure: Callable[[], None] = lambda: None) -> None:
-        def finished(_: object) -> None:
-            self.tried.set()
-            on_failure()
-
-        self.health.connected[self.role] = False
-        self._task = asyncio.create_task(self._stay_connected())
-        self._task.add_done_callback(finished)
-
-    def check(self) -> None:
-        """Raise whatever has ended the link."""
-        if self._task is not None and self._task.done():
-            self._task.result()
-
-    async def stop(self) -> None:
-        task, self._task = self._task, None
-        if task is not None:
-            task.cancel()
-            await asyncio.gather(task, return_exceptions=True)
-
-    def may_leave(self) -> bool:
-        """False leaves it to the broker to publish the will."""
-        return True
-
-    async def _stay_connected(self) -> None:
-        delay, clock = FIRST_RETRY_S, asyncio.get_running_loop().time
-        while True:
-            began = clock()
-            try:
-                await self._connect_once()
-                continue
-            except (BrokerAway, BeatwireError) as error:
-                if isinstance(error, BeatwireError) and self.refusal_is_fatal:
-                    raise
-                if self.health.connected[self.role] and clock() - began > STEADY_S:
-                    delay = FIRST_RETRY_S
-                self._complain(error)
-            self.health.connected[self.role] = False
-            self.tried.set()
-            await asyncio.sleep(delay * random.uniform(0.7, 1))
-            delay = min(2 * delay, LONGEST_RETRY_S)
-
-    async def _connect_once(self) -> None:
-        connection, opened = Connection(self), False
-        try:
-            await connection.open()
-            opened = True
-            if self._complaint is not None:
-                log.info("connected to %s, to %s", self.broker, self.role)
-                self.health.count("reconnects", self.role)
-                self._complaint = None
-            await self.serve(connection)
-            if connection.closed.done():
-                raise connection.explain()
-        finally:
-            try:
-                if opened and not connection.closed.done() and self.may_leave():
-                    await connection.leave()
-            finally:
-                connection.drop()
-
-    def _complain(self, error: Exception) -> None:
-        """Once for each outage, and again if the broker starts to refuse us."""
-        if isinstance(error, BeatwireError):
-            text = str(error)
-        elif self._complaint is not None:
-            return
-        elif self.health.connected[self.role]:
-            text = f"lost {self.broker} ({error})"
-        else:
-            text = (
-                f"cannot reach {self.broker} ({error}): "
-                "is a broker running there, and is mqtt:// or mqtts:// right for that port?"
-            )
-        if text != self._complaint:
-            log.warning("%s - trying again, to %s", text, self.role)
-        self._complaint = text
+def _session_options(login: Login) -> dict[str, Any]:
+    if not login.mqtt5:
+        return {"clean_session": not login.session_s}
+    properties = Properties(PacketTypes.CONNECT)
+    properties.SessionExpiryInterval = login.session_s
+    properties.ReceiveMaximum = LARGEST_WINDOW
+    return {
+        "protocol": aiomqtt.ProtocolVersion.V5,
+        "clean_start": not login.session_s,
+        "properties": properties,
+    }

@@ -1,19 +1,30 @@
 """Subscriptions that outlive a connection."""
 
 import asyncio
+import contextlib
 import logging
 from collections.abc import Callable, Iterable
+from functools import partial
 
+from beatwire.errors import BeatwireError
 from beatwire.health import Health
 from beatwire.mqtt.address import Broker
-from beatwire.mqtt.connection import Connection, Link
+from beatwire.mqtt.connection import Answer, BrokerAway, Connection, Login
+from beatwire.mqtt.link import Link
 from beatwire.mqtt.packets import Arrivals, Message
 
 log = logging.getLogger(__name__)
 
+SILENCE_S = 15.0
+LEFT_SESSION_S, OWN_SESSION_S = 7 * 86_400, 3600
+FAREWELL_S = 1.0
+
 
 class Receiver(Link):
-    """Hands each batch of messages to `deliver`, which must not wait."""
+    """Hands each batch of messages to `deliver`, which must not wait.
+
+    If `persistent`, the broker keeps QoS 1 messages while we are away, and `on_connect` learns if it did.
+    """
 
     def __init__(
         self,
@@ -23,39 +34,78 @@ class Receiver(Link):
         deliver: Callable[[list[Message]], None],
         *,
         qos: int = 0,
+        persistent: bool = False,
         greeting: str | None = None,
-        on_connect: Callable[[], None] = lambda: None,
+        on_connect: Callable[[bool], None] = lambda _: None,
     ) -> None:
         super().__init__(broker, health)
-        self.subscribed = asyncio.Event()
-        self._on_connect = on_connect
-        self._filters = dict.fromkeys(filters)
-        self._deliver, self._qos, self._greeting = deliver, qos, greeting
-        self._changed = asyncio.Event()
+        self.has_heard_qos_1 = False
+        self.leaves_session = broker.client_id is not None  # for a later process
+        # Is given the call that acknowledges a batch, and may put it off until the batch is safe.
+        self.when_safe: Callable[[Callable[[], None]], None] = lambda acknowledge: acknowledge()
+        self._deliver, self._greeting, self._on_connect = deliver, greeting, on_connect
+        self._persistent = persistent
+        self._silence: asyncio.TimerHandle | None = None
+        self._has_heard = False
+        self.subscribe(filters, qos)
 
-    def add(self, filters: Iterable[str]) -> None:
-        self._filters.update(dict.fromkeys(filters))
-        self._changed.set()
+    def login(self, mqtt5: bool) -> Login:
+        session_s = LEFT_SESSION_S if self.leaves_session else OWN_SESSION_S
+        return Login(self.identifier, mqtt5, session_s if self._persistent else 0)
 
-    def on_arrivals(self, arrivals: Arrivals) -> None:
+    def on_login(self, answer: Answer) -> None:
+        self._on_connect(answer.session_kept)
+
+    def on_arrivals(self, connection: Connection, arrivals: Arrivals) -> None:
+        if arrivals.replies:
+            self.has_heard_qos_1 = True
         if arrivals.messages:
+            self._has_heard = True
             self._deliver(arrivals.messages)
+        if arrivals.replies:
+            self.when_safe(partial(connection.acknowledge, arrivals.replies))
 
     async def serve(self, connection: Connection) -> None:
-        self._on_connect()
-        connection.closed.add_done_callback(lambda _: self._changed.set())
-        done = 0
         try:
-            while not connection.closed.done():
-                self._changed.clear()
-                fresh = list(self._filters)[done:]
-                await connection.subscribe(fresh, self._qos)
-                done += len(fresh)
-                if self._greeting:
-                    log.info("%s", self._greeting)
-                self._greeting = None
-                self.subscribed.set()
-                self._note_working()
-                await self._changed.wait()
+            await self._keep_subscribed(connection, self._note_subscribed)
         finally:
-            self.subscribed.clear()
+            if self._silence is not None:
+                self._silence.cancel()
+            self._silence = None
+
+    async def stop(self) -> None:
+        was_subscribed = self.subscribed.is_set()
+        await super().stop()
+        if was_subscribed and self._persistent and not self.leaves_session:
+            await self._discard_session()
+
+    async def _discard_session(self) -> None:
+        """Nobody will come back for it, and the broker would go on filling it with ECG."""
+        connection = Connection(self.broker, Login(self.identifier, bool(self.mqtt5)))
+        try:
+            with contextlib.suppress(BrokerAway, BeatwireError, TimeoutError):
+                async with asyncio.timeout(FAREWELL_S):
+                    await connection.open()
+                    await connection.leave()
+        finally:
+            connection.drop()
+
+    def _note_subscribed(self) -> None:
+        if self._greeting:
+            log.info("%s", self._greeting)
+        self._greeting = None
+        self._note_working()
+        if self._silence is None and self._filters.keys() - self._optional.keys():
+            self._silence = asyncio.get_running_loop().call_later(SILENCE_S, self._warn_if_silent)
+
+    def _warn_if_silent(self) -> None:
+        """Mosquitto grants a subscription that its access list denies, and then sends nothing."""
+        if not self._has_heard:
+            wanted = [name for name in self._filters if name not in self._optional]
+            log.warning(
+                "nothing has come on %s in %g s; if something is being sent, check the topic, "
+                "and that the access list of %s lets this user read it",
+                ", ".join(wanted[:3]) + ", …" * (len(wanted) > 3),
+                SILENCE_S,
+                self.broker,
+            )

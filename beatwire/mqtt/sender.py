@@ -1,19 +1,37 @@
 """Publishing that outlives a connection."""
 
 import asyncio
+import contextlib
 import itertools
+import time
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 import aiomqtt
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.reasoncodes import ReasonCode
 
 from beatwire.health import Health
 from beatwire.mqtt.address import Broker
-from beatwire.mqtt.connection import Connection, Link
-from beatwire.mqtt.packets import Arrivals, encode_publish, encode_topic
+from beatwire.mqtt.connection import BrokerAway, Connection, Login
+from beatwire.mqtt.link import Link
+from beatwire.mqtt.packets import Arrivals, Message, encode_publish, encode_topic
 
 IN_FLIGHT = 500
 WRITE_BYTES = 1 << 18
+PASSED_ON_S = 2.0  # a broker that dies sooner after its acknowledgement may not have passed a message on
+REFUSED_RETRY_S = 5.0
+SESSION_S = 30  # so that a subscription misses nothing while the will is being changed
+
+
+class _Parcel(NamedTuple):
+    """A QoS 1 message."""
+
+    topic: bytes
+    payload: bytes
+    key: str | None = None
+    retain: bool = False
 
 
 class Sender(Link):
@@ -25,18 +43,30 @@ class Sender(Link):
 
     role = "publish"
 
-    def __init__(self, broker: Broker, health: Health, on_connect: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self,
+        broker: Broker,
+        health: Health,
+        on_connect: Callable[[], None] = lambda: None,
+        on_delivered: Callable[[list[str]], None] = lambda _: None,
+        on_messages: Callable[[list[Message]], None] = lambda _: None,
+    ) -> None:
         super().__init__(broker, health)
+        self.will: tuple[str, bytes] | None = None
         self.waiting_bytes = 0
-        self._on_connect = on_connect
-        self._plain: deque[bytes] = deque()
-        self._sure: deque[tuple[bytes, bytes]] = deque()
+        self.refusals: dict[bytes, str] = {}  # topics whose last message the broker refused, and why
+        self._on_connect, self._on_delivered, self._on_messages = on_connect, on_delivered, on_messages
+        self._plain: deque[tuple[bytes, bytes]] = deque()
+        self._sure: deque[_Parcel] = deque()
         self._retained: dict[bytes, bytes] = {}
-        self._in_flight: dict[int, tuple[bytes, bytes, bool]] = {}
+        self._in_flight: dict[int, _Parcel] = {}
+        self._acknowledged: deque[tuple[float, _Parcel]] = deque()  # lately, and when
+        self._refused: dict[bytes, list[_Parcel]] = {}  # by topic; later ones wait behind them
         self._packet_ids = itertools.cycle(range(1, 4 * IN_FLIGHT))
         self._connection: Connection | None = None
-        self._pump_is_due = False
+        self._pump_is_due = self._will_is_old = False
         self._last_write = 0  # QoS 0 messages in it
+        self._answer_due_since = 0.0
         self._progress = asyncio.Event()
         self._replace = asyncio.Event()
 
@@ -50,25 +80,32 @@ class Sender(Link):
 
     @property
     def waiting_sure(self) -> int:
-        return len(self._sure) + sum(not retain for _, _, retain in self._in_flight.values())
+        parcels = itertools.chain(self._in_flight.values(), *self._refused.values())
+        return len(self._sure) + sum(not parcel.retain for parcel in parcels)
 
     @property
     def queued_sure(self) -> int:
         return len(self._sure)
 
     @property
+    def unanswered_s(self) -> float:
+        return time.monotonic() - self._answer_due_since if self._in_flight else 0.0
+
+    @property
     def idle(self) -> bool:
+        """Nothing waits, but for what the broker refuses."""
         unsent = self._connection is not None and self._connection.bulk_socket.unsent
         return not (self._plain or self._sure or self._retained or self._in_flight or unsent)
 
     def send(self, topic: bytes, payload: bytes) -> None:
-        packet = encode_publish(topic, payload)
-        self._plain.append(packet)
-        self.waiting_bytes += len(packet)
-        self._pump_soon()
+        self._plain.append((topic, payload))
+        self.waiting_bytes += len(payload)
+        if not self._pump_is_due:
+            self._pump_soon()
 
-    def send_surely(self, topic: bytes, payload: bytes) -> None:
-        self._sure.append((topic, payload))
+    def send_surely(self, topic: bytes, payload: bytes, key: str | None = None) -> None:
+        """With a `key`, it goes again if the broker dies just after taking it. `on_delivered` gets keys."""
+        self._sure.append(_Parcel(topic, payload, key))
         self._pump_soon()
 
     def retain(self, topic: str, payload: bytes) -> None:
@@ -76,10 +113,12 @@ class Sender(Link):
         self._pump_soon()
 
     def set_will(self, topic: str, payload: bytes) -> None:
-        """A will is fixed at login, so another one takes a new connection."""
-        if self.will is None or self.will.topic != topic:
-            self.will = aiomqtt.Will(topic, payload, qos=1, retain=True)
-            self._replace.set()
+        """A will is fixed at login, so another takes a new connection. Waiting alerts go out first."""
+        if self.will != (topic, payload):
+            if self.will is None or self.will[0] != topic:
+                self._replace.set()  # no status may go out that no will would take back
+            self.will, self._will_is_old = (topic, payload), True
+            self._pump_soon()
 
     async def progress(self, seconds: float) -> bool:
         """Wait until something is sent or acknowledged, or the connection changes."""
@@ -102,43 +141,109 @@ class Sender(Link):
                 return False
         return True
 
+    async def stop(self) -> None:
+        self._confirm(before=time.monotonic())
+        await super().stop()
+
     def may_leave(self) -> bool:
         return self._replace.is_set() or self.idle
 
+    def login(self, mqtt5: bool) -> Login:
+        will = aiomqtt.Will(*self.will, qos=1, retain=self.retains) if self.will else None
+        return Login(self.identifier, mqtt5, SESSION_S if mqtt5 else 0, will)
+
     async def serve(self, connection: Connection) -> None:
         self._note_working()
-        if connection.will is not self.will:
+        will = connection.login.will
+        if (will and (will.topic, will.payload)) != self.will:
             return
         self._replace.clear()
         connection.closed.add_done_callback(lambda _: self._replace.set())
-        self._connection = connection
+        self._connection, self._will_is_old = connection, False
+        chores = [asyncio.create_task(self._listen(connection)), asyncio.create_task(self._keep_retrying())]
         try:
             self._on_connect()
             self._pump()
             await self._replace.wait()
         finally:
+            for chore in chores:
+                chore.cancel()
             self._connection = None
-            self._take_back()
+            self._take_back(lost=connection.closed.done())
             if connection.bulk_socket.unsent:
                 self.health.report("shed", "connection_lost", "a write was cut short", self._last_write)
             self._progress.set()
 
-    def on_arrivals(self, arrivals: Arrivals) -> None:
+    def on_arrivals(self, connection: Connection, arrivals: Arrivals) -> None:
+        now = self._answer_due_since = time.monotonic()
+        self._confirm(before=now - PASSED_ON_S)
         for packet_id in arrivals.acknowledged:
-            self._in_flight.pop(packet_id, None)
+            if parcel := self._in_flight.pop(packet_id, None):
+                self.refusals.pop(parcel.topic, None)
+                if parcel.key is not None:
+                    self._acknowledged.append((now, parcel))
+        for packet_id, code in arrivals.refused:
+            if parcel := self._in_flight.pop(packet_id, None):
+                self._set_aside(parcel, code)
+        if arrivals.messages:
+            self._on_messages(arrivals.messages)
+        if arrivals.replies:
+            connection.acknowledge(arrivals.replies)
         self._pump_soon()
 
     def on_room(self) -> None:
         self._pump_soon()
 
-    def _take_back(self) -> None:
-        """What was never acknowledged goes first on the next connection."""
-        for topic, payload, retain in reversed(self._in_flight.values()):
-            if retain:
-                self._retained.setdefault(topic, payload)
-            else:
-                self._sure.appendleft((topic, payload))
+    async def _listen(self, connection: Connection) -> None:
+        with contextlib.suppress(BrokerAway):  # publishing matters more, and notices a loss for itself
+            await self._keep_subscribed(connection, lambda: None)
+
+    def _confirm(self, before: float) -> None:
+        keys = []
+        while self._acknowledged and self._acknowledged[0][0] <= before:
+            keys.append(str(self._acknowledged.popleft()[1].key))
+        if keys:
+            self._on_delivered(keys)
+
+    def _set_aside(self, parcel: _Parcel, code: int) -> None:
+        try:
+            reason = str(ReasonCode(PacketTypes.PUBACK, identifier=code)).lower()
+        except (ValueError, KeyError):
+            reason = f"code {code}"
+        self.refusals[parcel.topic] = reason
+        self._refused.setdefault(parcel.topic, []).append(parcel)
+        self.health.mention("denied", self.describe_refusal())
+
+    def describe_refusal(self) -> str:
+        topic, reason = next(iter(self.refusals.items()))
+        others = f" and {len(self.refusals) - 1} more" * (len(self.refusals) > 1)
+        return (
+            f"{self.broker} refuses messages on {topic[2:].decode()}{others} ({reason}); "
+            "let this user write there in its access list (ACL)"
+        )
+
+    async def _keep_retrying(self) -> None:
+        while True:
+            await asyncio.sleep(REFUSED_RETRY_S)
+            refused, self._refused = self._refused, {}
+            self._put_first(list(itertools.chain(*refused.values())))
+            self._pump_soon()
+
+    def _take_back(self, *, lost: bool) -> None:
+        """What the broker may not have goes first on the next connection."""
+        self._put_first([*itertools.chain(*self._refused.values()), *self._in_flight.values()])
+        self._refused.clear()
         self._in_flight.clear()
+        if lost:
+            self._put_first([parcel for _, parcel in self._acknowledged])
+            self._acknowledged.clear()
+
+    def _put_first(self, parcels: list[_Parcel]) -> None:
+        for parcel in reversed(parcels):
+            if parcel.retain:
+                self._retained.setdefault(parcel.topic, parcel.payload)
+            else:
+                self._sure.appendleft(parcel)
 
     def _pump_soon(self) -> None:
         """All that one turn of the loop produces goes out in one write."""
@@ -157,23 +262,46 @@ class Sender(Link):
         ):
             return
         batch = bytearray()
-        waiting = len(self._plain)
-        while self._plain and len(batch) < WRITE_BYTES:
-            batch += self._plain.popleft()
-        self.waiting_bytes -= len(batch)
-        self._last_write = waiting - len(self._plain)
-        while self._sure and len(self._in_flight) < IN_FLIGHT:
-            batch += self._launch(*self._sure.popleft(), retain=False)
-        if self._retained and not self._sure:  # a status never runs ahead of the alerts that it lists
-            for topic in list(itertools.islice(self._retained, IN_FLIGHT - len(self._in_flight))):
-                batch += self._launch(topic, self._retained.pop(topic), retain=True)
+        if not self._will_is_old:  # what nobody acknowledges could be lost with the connection
+            self._add_plain(batch, connection)
+        self._add_sure(batch, connection)
         if batch:
             connection.bulk_socket.send(batch)
-        if self._plain:
+        if self._will_is_old:
+            if not self._in_flight:
+                self._replace.set()
+        elif self._plain:
             self._pump_soon()
         self._progress.set()
 
-    def _launch(self, topic: bytes, payload: bytes, *, retain: bool) -> bytes:
-        packet_id = next(number for number in self._packet_ids if number not in self._in_flight)
-        self._in_flight[packet_id] = (topic, payload, retain)
-        return encode_publish(topic, payload, packet_id, retain)
+    def _add_plain(self, batch: bytearray, connection: Connection) -> None:
+        plain, mqtt5, waiting = self._plain, connection.login.mqtt5, len(self._plain)
+        while plain and len(batch) < WRITE_BYTES:
+            topic, payload = plain.popleft()
+            self.waiting_bytes -= len(payload)
+            batch += encode_publish(topic, payload, 0, False, mqtt5)
+        self._last_write = waiting - len(plain)
+
+    def _add_sure(self, batch: bytearray, connection: Connection) -> None:
+        if not self._sure and not self._retained:
+            return
+        if not self._in_flight:
+            self._answer_due_since = time.monotonic()
+        window = min(IN_FLIGHT, connection.answer.window if connection.answer else IN_FLIGHT)
+        while (self._sure or self._retained) and len(self._in_flight) < window:
+            if self._sure:  # a status never runs ahead of the alerts that it lists
+                parcel = self._sure.popleft()
+            else:
+                topic = next(iter(self._retained))
+                parcel = _Parcel(topic, self._retained.pop(topic), retain=True)
+            if parcel.topic not in self._refused:
+                packet_id = next(number for number in self._packet_ids if number not in self._in_flight)
+                self._in_flight[packet_id] = parcel
+                retain = parcel.retain and self.retains
+                batch += encode_publish(
+                    parcel.topic, parcel.payload, packet_id, retain, connection.login.mqtt5
+                )
+            elif parcel.retain:
+                self._refused[parcel.topic] = [parcel]
+            else:
+                self._refused[parcel.topic].append(parcel)

@@ -6,11 +6,13 @@ import re
 from beatwire.errors import BeatwireError
 
 ECG_FILTER = "beatwire/+/ecg"
+MARK_FILTER = "beatwire/+/mark"
+STATUS_FILTER = "beatwire/+/status"
 MONITORS = "beatwire/monitors"
 MAX_NAME_BYTES = 1024
 
 _OWN_OUTPUT = re.compile(
-    rf"beatwire/[^/]*/(beat|vitals|alert|status)|{MONITORS}/[^/]*/status|homeassistant/.*/beatwire_.*/config"
+    rf"beatwire/[^/]*/(beat|vitals|alert|marked|status)|{MONITORS}/[^/]*/status|homeassistant/.*/beatwire_.*/config"
 )
 
 

@@ -42,6 +42,11 @@ def render_metrics(health: Health) -> str:
     ):
         family(name, "gauge", meaning, None, {"": value})
     family("connected", "gauge", "1 while the link is up", "link", dict(health.connected))
+    failing = {name: float(bool(tell())) for name, tell in health.outputs.items()}
+    family(
+        "output_failing", "gauge", "1 while the output has a problem, such as a full disk", "output", failing
+    )
+    family("problems", "gauge", "Problems that /health lists", None, {"": len(health.problems())})
     for name, (label, meaning) in COUNTERS.items():
         values = {key: float(value) for (counter, key), value in health.counts.items() if counter == name}
         family(f"{name}_total", "counter", meaning, label, values if values or label else {"": 0})

@@ -174,7 +174,10 @@ def test_the_will_marks_a_killed_monitor_offline(mosquitto, start, ecg):
     for payload in ({**alert, "id": "1"}, {**alert, "id": "1"}, "[]", {**alert, "id": "2", "state": "end"}):
         watcher.publish("beatwire/x/alert", payload)
     subscriber.until(lambda: "ended" in subscriber.out).stop()
-    assert subscriber.out.splitlines() == [  # and ann, whose retained status is stale, is not called online
+    dead, *devices, began, ended = subscriber.out.splitlines()
+    assert "is OFFLINE (it died" in dead
+    assert sorted(line.split()[:2] for line in devices) == [["ann", "offline"], ["demo", "offline"]]
+    assert [began, ended] == [
         "    0:09  x\\x1b[2J  !! Pause (warning, since 0:06)",
         "    0:09  x\\x1b[2J  Pause ended",
     ]

@@ -8,11 +8,13 @@ import psutil
 import pytest
 
 from beatwire import BeatwireError
-from beatwire.fleet.shares import Shares, known_topics
+from beatwire.fleet.shares import Shares, known_topics, open_shares
+from beatwire.runtime.store import StateFolder
 from tests.mosquitto import wait_until
 
 DEVICES = ["a", "b", "c", "d"]
 ALWAYS_TOO_SLOW = "[bradycardia]\nrate = 150\nbeats = 2\n[tachycardia]\nrate = 250\n"
+A_RUNNER = '[devices."d*"]\nprofile = "active"\n'
 
 
 class Wearers:
@@ -36,11 +38,12 @@ class Wearers:
 
 def test_a_killed_workers_devices_resume_where_they_were(mosquitto, start, ecg, tmp_path):
     pytest.importorskip("ray")
-    (tmp_path / "alerts.toml").write_text(ALWAYS_TOO_SLOW)
-    watcher = mosquitto.watch(*(f"beatwire/+/{leaf}" for leaf in ("beat", "vitals", "alert", "status")))
-    fleet = start(
-        "fleet", mosquitto.url, "--metrics", 0, "--checkpoint", 0.1, "--config", tmp_path / "alerts.toml"
+    (tmp_path / "alerts.toml").write_text(ALWAYS_TOO_SLOW + A_RUNNER)
+    watcher = mosquitto.watch(
+        *(f"beatwire/+/{leaf}" for leaf in ("beat", "vitals", "alert", "status", "marked"))
     )
+    options = ("--checkpoint", 0.1, "--config", tmp_path / "alerts.toml", "--state", tmp_path / "state")
+    fleet = start("fleet", mosquitto.url, "--metrics", 0, *options)
     fleet.says("is running", 2).until(lambda: fleet.get("/health")[0] == 200)
     wearers = Wearers(watcher, ecg)
 
@@ -48,7 +51,7 @@ def test_a_killed_workers_devices_resume_where_they_were(mosquitto, start, ecg, 
         return watcher.events("status", device=device)[-1]
 
     def slow(status):
-        return [alert for alert in status["alerts"] if alert["kind"] == "bradycardia"]
+        return [alert["onset"] for alert in status["alerts"] if alert["kind"] == "bradycardia"]
 
     def latest(leaf, device):
         return [{"time": 0}, *watcher.events(leaf, device=device)][-1]
@@ -59,6 +62,9 @@ def test_a_killed_workers_devices_resume_where_they_were(mosquitto, start, ecg, 
     counted = fleet.metric("samples_total")  # counts travel with the checkpoints
     wearers.send_until(lambda: fleet.metric("samples_total") > counted and slow(status("a")))
     assert_on_loopback(psutil.Process(fleet.process.pid))
+    assert [status(device)["profile"] for device in DEVICES] == ["resting"] * 3 + ["active"]
+    watcher.publish("beatwire/b/mark", "dizzy")
+    watcher.wait_for("marked", device="b", note="dizzy")
 
     shares = {device: status(device)["monitor"][-1] for device in DEVICES}
     assert sorted(shares.values()) == ["1", "1", "2", "2"]
@@ -74,21 +80,29 @@ def test_a_killed_workers_devices_resume_where_they_were(mosquitto, start, ecg, 
     fleet.until(lambda: fleet.get("/health")[0] == 200)
     wearers.send_until(lambda: all(latest("beat", device)["time"] > killed_at + 10 for device in DEVICES))
 
+    assert fleet.metric("gaps_total") == 0  # the broker kept, for the successor, what came meanwhile
     first = next(beat for beat in watcher.events("beat", device="a") if beat["time"] > killed_at + 4)
-    assert first["rr"] is None and first["similarity"] is not None
+    assert first["rr"] is not None and first["similarity"] is not None
     assert (
         next(each for each in watcher.events("vitals", device="a") if each["time"] > killed_at + 2)["v_count"]
         >= v_count
         > 0
     )
-    fleet.until(lambda: fleet.metric("gaps_total") == 2)
-    assert fleet.metric("gap_seconds_total") >= 2 * 5
     assert fleet.metric("worker_restarts_total") == 1
 
     family = psutil.Process(fleet.process.pid).children(recursive=True)
     fleet.stop(signal.SIGINT)
     wait_until(lambda: not any(status(device)["online"] for device in DEVICES))
     wait_until(lambda: not any(map(is_alive, family)), "Ray to end")
+
+    with contextlib.closing(StateFolder(tmp_path / "state")) as folder:
+        with pytest.raises(BeatwireError, match="--workers 2 or more"):
+            open_shares(folder, 1, ["beatwire/+/ecg"])
+        dealt, stores = open_shares(folder, 3, ["beatwire/+/ecg"])
+    for worker, (topics, store) in enumerate(zip(dealt.topics, stores, strict=True), 1):
+        mine = [device for device in DEVICES if shares[device] == str(worker)]
+        assert sorted(topics) == [f"beatwire/{device}/ecg" for device in mine]
+        assert (sorted(store.saved.wearers), store.saved.letters) == (mine, [])
 
 
 def is_alive(process):

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from beatwire.health import Health
 from beatwire.mqtt.packets import MAX_PAYLOAD, Message
@@ -14,8 +15,15 @@ MAX_DEVICE_BYTES = 16 << 20
 OVERHEAD_BYTES = 200  # what Python spends on holding one message
 
 
-class _Line(deque[tuple[float, bytes | None]]):
-    """One topic's payloads, and when each came. None stands where some may be missing."""
+class Received(NamedTuple):
+    number: int  # counts the messages, across restarts if they are saved
+    arrived: float  # on the monotonic clock here, and in Unix time when saved
+    topic: bytes
+    payload: bytes | None  # None stands where some may be missing
+
+
+class _Line(deque[Received]):
+    """One topic's messages."""
 
     size = 0
 
@@ -26,13 +34,15 @@ class Inbox:
     def __init__(self, health: Health) -> None:
         self.bell = asyncio.Event()
         self.waiting = 0
+        self.last_number = 0
         self._health = health
         self._bytes = 0
         self._lines: dict[bytes, _Line] = {}
         self._turns: deque[bytes] = deque()
 
-    def put(self, messages: list[Message]) -> None:
-        now = time.monotonic()
+    def put(self, messages: list[Message]) -> list[Received]:
+        """Returns those that were let in."""
+        now, admitted = time.monotonic(), []
         self._health.counts["messages", ""] += len(messages)
         for topic, payload, retained in messages:
             line = self._lines.get(topic)
@@ -46,22 +56,30 @@ class Inbox:
                 self._health.note_overload()
                 self._refuse(topic, "queue_full", "overloaded, and the queue is full")
             else:
-                self._add(now, topic, payload)
+                admitted.append(self.number(now, topic, payload))
+                self.add(admitted[-1])
         self.bell.set()
+        return admitted
+
+    def number(self, now: float, topic: bytes, payload: bytes | None) -> Received:
+        self.last_number += 1
+        return Received(self.last_number, now, topic, payload)
 
     def mark_break(self, topics: Iterable[bytes]) -> None:
         """Messages on these topics may have been lost since the last that was put."""
         for topic in topics:
             line = self._lines.get(topic)
-            if line is None or line[-1][1] is not None:
-                self._add(time.monotonic(), topic, None)
+            if line is None or line[-1].payload is not None:
+                self.add(self.number(time.monotonic(), topic, None))
 
-    def take(self) -> tuple[float, bytes, bytes | None]:
-        """When it came, its topic, and its payload or None for a break."""
+    def peek(self) -> Received:
+        return self._lines[self._turns[0]][0]
+
+    def take(self) -> Received:
         topic = self._turns.popleft()
         line = self._lines[topic]
-        arrived, payload = line.popleft()
-        cost = _cost(topic, payload)
+        message = line.popleft()
+        cost = _cost(message)
         self._bytes -= cost
         self.waiting -= 1
         if line:
@@ -69,19 +87,24 @@ class Inbox:
             self._turns.append(topic)
         else:
             del self._lines[topic]
-        return arrived, topic, payload
+        return message
 
-    def backlog(self) -> dict[bytes, float]:
-        """When the oldest waiting message came, by topic."""
-        return {topic: line[0][0] for topic, line in self._lines.items()}
+    def oldest(self) -> dict[bytes, Received]:
+        """The message that has waited longest, by topic."""
+        return {topic: line[0] for topic, line in self._lines.items()}
 
-    def _add(self, now: float, topic: bytes, payload: bytes | None) -> None:
+    def done_up_to(self, topic: bytes) -> int:
+        """No message on `topic` with this number or a lower one is still waiting."""
         line = self._lines.get(topic)
+        return self.last_number if line is None else line[0].number - 1
+
+    def add(self, message: Received) -> None:
+        line = self._lines.get(message.topic)
         if line is None:
-            line = self._lines[topic] = _Line()
-            self._turns.append(topic)
-        line.append((now, payload))
-        cost = _cost(topic, payload)
+            line = self._lines[message.topic] = _Line()
+            self._turns.append(message.topic)
+        line.append(message)
+        cost = _cost(message)
         line.size += cost
         self._bytes += cost
         self.waiting += 1
@@ -94,5 +117,5 @@ class Inbox:
                 self.mark_break([topic])
 
 
-def _cost(topic: bytes, payload: bytes | None) -> int:
-    return len(topic) + len(payload or b"") + OVERHEAD_BYTES
+def _cost(message: Received) -> int:
+    return len(message.topic) + len(message.payload or b"") + OVERHEAD_BYTES

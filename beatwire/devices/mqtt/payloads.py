@@ -3,6 +3,7 @@
 import math
 import re
 import struct
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from beatwire.stream.source import Samples, check_rate
 PACKED = {"int16": "<i2", "int16be": ">i2"}
 FORMATS = ("auto", *PACKED)
 MAX_INDEX = 1 << 63
+UNIX_TIMES = (1e9, 1e10)  # the years 2001 to 2286, in seconds; no two units overlap there
 _SEPARATOR = re.compile(rb"\s*[,;]\s*|\s+")
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
@@ -23,6 +25,7 @@ class Packet(NamedTuple):
     fs: float
     first: int | None = None  # the payload's `index`: the number of the first sample
     lead_off: bool = False
+    time: float | None = None  # the payload's `timestamp`: the Unix time of the first sample
 
 
 class Refusal(Exception):
@@ -63,6 +66,7 @@ class PayloadParser:
             self._rate(document.get("fs")),
             _read_index(document.get("index")),
             document.get("lead_off") in (True, "true"),
+            _read_time(document["timestamp"]) if "timestamp" in document else None,
         )
 
     def _rate(self, stated: Any) -> float:
@@ -104,6 +108,21 @@ def _read_index(index: Any) -> int | None:
     if type(index) not in (int, float) or not 0 <= index < MAX_INDEX or index != int(index):
         raise Refusal("malformed", "its index is not a whole number from 0 up")
     return int(index)
+
+
+def _read_time(stamp: Any) -> float | None:
+    """Many devices put their uptime under this key, so what is no date is passed over."""
+    if isinstance(stamp, str):
+        try:
+            moment = datetime.fromisoformat(stamp)
+        except ValueError:
+            return None
+        return None if moment.tzinfo is None else moment.timestamp()
+    if type(stamp) in (int, float):
+        for per_second in (1, 1e3, 1e6, 1e9):
+            if UNIX_TIMES[0] <= stamp / per_second < UNIX_TIMES[1]:
+                return stamp / per_second
+    return None
 
 
 def _read_text(text: bytes) -> Samples:

@@ -10,9 +10,10 @@ import orjson
 from beatwire import __version__
 from beatwire.mqtt.topics import device_topic, monitor_topic
 from beatwire.outputs.wording import alert_title
-from beatwire.stream.events import ALERT_KINDS
+from beatwire.stream.events import ALERT_KINDS, RHYTHM_KINDS
 
 EXPIRE_S = 30
+BLIND = ("lead_off", "no_data", "duplicate_device")
 SENSORS = (  # the field of `vitals`, its name, its unit, and the template that reads it
     ("heart_rate", "Heart rate", "bpm", "{{ value_json.heart_rate }}"),
     ("quality", "Signal quality", "%", "{{ (value_json.quality * 100) | round }}"),
@@ -22,16 +23,19 @@ SENSORS = (  # the field of `vitals`, its name, its unit, and the template that 
 ONLINE = "{{ 'online' if value_json.online else 'offline' }}"
 
 
-def discovery_messages(device: str, monitor: str | None) -> Iterator[tuple[str, bytes]]:
+def discovery_messages(device: str, monitor: str | None, run: str) -> Iterator[tuple[str, bytes]]:
     """A sensor for each main vital, and a problem flag for each kind of alert."""
     # Ids allow few characters; the digest keeps apart names that differ only in the others.
     digest = hashlib.sha256(device.encode()).hexdigest()[:8]
     node = f"beatwire_{re.sub(r'[^A-Za-z0-9_-]', '_', device)[:40]}_{digest}"
     status = device_topic(device, "status")
-    watched = [status] if monitor is None else [status, monitor_topic(monitor)]
+    availability = [{"topic": status, "value_template": ONLINE}]
+    if monitor is not None:  # a later run of the monitor says nothing of a wearer who has not come back to it
+        same_run = f"{{{{ 'online' if value_json.online and value_json.run == '{run}' else 'offline' }}}}"
+        availability.append({"topic": monitor_topic(monitor), "value_template": same_run})
     shared = {
         "device": {"identifiers": [node], "name": device, "model": "beatwire", "sw_version": __version__},
-        "availability": [{"topic": topic, "value_template": ONLINE} for topic in watched],
+        "availability": availability,
         "availability_mode": "all",
     }
 
@@ -52,12 +56,23 @@ def discovery_messages(device: str, monitor: str | None) -> Iterator[tuple[str, 
             expire_after=EXPIRE_S,
         )
     for kind in ALERT_KINDS:
-        active = f"'{kind}' in value_json.alerts | map(attribute='kind') | list"
         yield entity(
             "binary_sensor",
             kind,
             name=alert_title(kind),
             state_topic=status,
-            value_template=f"{{{{ 'ON' if {active} else 'OFF' }}}}",
+            value_template=_flag_template(kind),
             device_class="problem",
         )
+
+
+def _flag_template(kind: str) -> str:
+    """Off reads as "OK", so a heart that is out of sight gets `None`, which shows as unknown."""
+    unknown = ["not value_json.online"]
+    if kind in RHYTHM_KINDS:
+        unknown += [_lists("alerts", blind) for blind in BLIND] + [_lists("interrupted", kind)]
+    return f"{{{{ 'ON' if {_lists('alerts', kind)} else 'None' if {' or '.join(unknown)} else 'OFF' }}}}"
+
+
+def _lists(field: str, kind: str) -> str:
+    return f"'{kind}' in value_json.{field} | map(attribute='kind') | list"

@@ -23,15 +23,15 @@ class EventReader:
     def __init__(self, health: Health, *, jsonl: bool) -> None:
         self._health, self._jsonl = health, jsonl
         self._alert_ids: dict[str, None] = {}
-        self._online: dict[str, bool] = {}  # by topic
-        self._live_runs: dict[str, str | None] = {}  # by monitor; None once it has gone
+        self._shown: dict[str, tuple[bool, str]] = {}  # by topic: online, and what was cut short
+        self._monitors: dict[str, tuple[str, bool]] = {}  # each one's run, and whether it is online
 
     def read(self, topic: str, payload: bytes | None, retained: bool) -> str | None:
         if payload == b"":  # a retained message being cleared
             return None
         try:
             event = orjson.loads(payload or b"")
-            if event["type"] == "alert" and self._is_repeat(event["id"]):
+            if event["type"] in ("alert", "mark") and self._is_repeat(event["id"]):
                 return None
             line = self._describe(topic, event, retained)
         except (ValueError, TypeError, LookupError, AttributeError, OverflowError):
@@ -49,31 +49,43 @@ class EventReader:
 
     def _describe(self, topic: str, event: Fields, retained: bool) -> str | None:
         if event["type"] == "monitor":
-            return self._describe_monitor(event, retained)
+            return self._describe_monitor(event)
         if event["type"] == "status":
             return self._describe_status(topic, event, retained)
-        text = {"beat": _describe_beat, "vitals": _describe_vitals, "alert": _describe_alert}[event["type"]](
-            event
-        )
+        text = DESCRIPTIONS[event["type"]](event)
         return f"{_when(event):>8}  {event['device']}  {text}"
 
-    def _describe_monitor(self, event: Fields, retained: bool) -> str | None:
-        self._live_runs[event["monitor"]] = event["run"] if event["online"] else None
-        if not event["online"] and retained:
+    def _describe_monitor(self, event: Fields) -> str | None:
+        before, self._monitors[event["monitor"]] = (
+            self._monitors.get(event["monitor"]),
+            (event["run"], event["online"]),
+        )
+        if before == self._monitors[event["monitor"]]:
             return None
-        state = "online" if event["online"] else "OFFLINE: nobody is watching its devices"
+        cause = {"stopped": " (it was stopped)", "lost": " (it died, or lost the broker)"}.get(
+            event.get("reason", ""), ""
+        )
+        state = "online" if event["online"] else f"OFFLINE{cause}: nobody is watching its devices"
         return f"{'':8}  monitor {event['monitor']} is {state}"
 
     def _describe_status(self, topic: str, event: Fields, retained: bool) -> str | None:
         # A monitor that died could not mark its devices offline.
-        stale = retained and "monitor" in event and self._live_runs.get(event["monitor"]) != event["run"]
+        stale = (
+            retained and "monitor" in event and self._monitors.get(event["monitor"]) != (event["run"], True)
+        )
         online = bool(event["online"]) and not stale
-        before, self._online[topic] = self._online.get(topic, False), online
-        active = ", ".join(alert_title(alert["kind"]) for alert in event["alerts"]) if online else ""
-        if online == before and not (retained and active):
+        active = _titles(event["alerts"]) if online else ""
+        cut_short = _titles(event.get("interrupted", []) + ([] if online else event["alerts"]))
+        before, self._shown[topic] = self._shown.get(topic), (online, "" if online else cut_short)
+        if self._shown[topic] == before and not (retained and active):
             return None
-        state = "online" if online else "offline"
-        return f"{'':8}  {event['device']}  {state}{f'; active: {active}' if active else ''}"
+        parts = ["online" if online else "offline"]
+        parts += [f"active: {active}"] * bool(active) + [f"LAST SEEN WITH: {cut_short}"] * bool(cut_short)
+        return f"{'':8}  {event['device']}  {'; '.join(parts)}"
+
+
+def _titles(alerts: list[Fields]) -> str:
+    return ", ".join(dict.fromkeys(alert_title(alert["kind"]) for alert in alerts))
 
 
 def _when(event: Fields) -> str:
@@ -94,8 +106,21 @@ def _describe_vitals(event: Fields) -> str:
 
 def _describe_alert(event: Fields) -> str:
     alert = Alert(**{name: event[name] for name in Alert._fields if name in event})
+    text = describe_alert(alert) + " [late: found in a backlog]" * bool(event.get("late"))
     if "timestamp" not in event:
-        return describe_alert(alert)
+        return text
     # The line starts with the time of day, so give the onset in the same terms.
     onset = datetime.fromisoformat(event["timestamp"]) - timedelta(seconds=alert.time - alert.onset)
-    return describe_alert(alert).replace(clock(alert.onset), f"{onset.astimezone():%H:%M:%S}")
+    return text.replace(f"since {clock(alert.onset)}", f"since {onset.astimezone():%H:%M:%S}")
+
+
+def _describe_mark(event: Fields) -> str:
+    return f"symptom marked: {event['note']}" if event["note"] else "symptom marked"
+
+
+DESCRIPTIONS = {
+    "beat": _describe_beat,
+    "vitals": _describe_vitals,
+    "alert": _describe_alert,
+    "mark": _describe_mark,
+}

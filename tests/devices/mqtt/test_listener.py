@@ -23,9 +23,10 @@ def listen(broker, script, **options):
 
         async def drain():
             async with contextlib.aclosing(listener.items()) as items:
-                async for item in items:
-                    if not isinstance(item, Stall):
-                        queue.put_nowait(item)
+                async for batch in items:
+                    for item in (item for delivery in batch for item in delivery.items):
+                        if not isinstance(item, Stall):
+                            queue.put_nowait(item)
 
         async def take(count):
             return [await queue.get() for _ in range(count)]
@@ -73,6 +74,7 @@ def test_a_new_rate_opens_a_new_stream_and_two_topics_never_share_one(mosquitto)
 
 def test_falling_behind_is_said_and_shows_in_the_health(mosquitto, monkeypatch, caplog):
     async def script(listener, take, health):
+        monkeypatch.setattr(listening, "BATCH", 1)
         read = listener._read
         monkeypatch.setattr(listener, "_read", lambda *message: time.sleep(0.3) or read(*message))
         sender = mosquitto.watch()

@@ -31,12 +31,12 @@ NAN = np.nan
 def test_formats(payload, options, samples):
     packet = PayloadParser(fs=250, **options).parse(payload)
     np.testing.assert_array_equal(packet.samples, samples)
-    assert packet[1:] == (250, None, False)
+    assert packet[1:] == (250, None, False, None)
 
 
 def test_a_native_payload_brings_its_own_rate_and_index():
     packet = PayloadParser(fs=250).parse(b'{"fs": 513.625, "index": 7200, "samples": [1], "lead_off": true}')
-    assert packet[1:] == (513.625, 7200, True)
+    assert packet[1:] == (513.625, 7200, True, None)
     assert PayloadParser(fs=250).parse(b"!\r\n").lead_off
 
 
@@ -94,3 +94,15 @@ def test_any_bytes_give_samples_or_a_refusal(payload, format):
         assert packet.samples.dtype == np.float64
         assert packet.samples.shape == (packet.samples.size,) != (0,)
         assert 50 <= packet.fs <= 4000
+
+
+@pytest.mark.parametrize(
+    ("stamp", "time"),
+    [
+        *((stamp, 1.8e9) for stamp in ("1800000000", "1.8e12", "1800000000000000000")),
+        ('"2027-01-15T09:00:00+01:00"', 1.8e9),
+        *((stamp, None) for stamp in ("52000", '"2027-01-15T09:00:00"', '"noon"', "true", "[]", "1e300")),
+    ],
+)
+def test_a_timestamp_counts_only_if_it_is_a_date_with_a_zone(stamp, time):
+    assert PayloadParser(fs=250).parse(f'{{"samples": [1], "timestamp": {stamp}}}'.encode()).time == time

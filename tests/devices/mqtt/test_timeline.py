@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from beatwire.devices.deliveries import Duplicate, Late, LateEnd
 from beatwire.devices.mqtt.payloads import Packet
 from beatwire.devices.mqtt.timeline import Timeline
 from beatwire.stream.source import Chunk, Gap, Stall
@@ -32,6 +33,9 @@ class Device:
             Chunk: lambda item: item.samples[0],
             Gap: lambda item: -item.length,
             Stall: lambda _: "stall",
+            Late: lambda item: f"late {item.samples[0]:.0f} at {-item.before}",
+            LateEnd: lambda _: "late end",
+            Duplicate: lambda item: "rival" if item.present else "rival gone",
         }
         return [words[type(item)](item) for item in self.items]
 
@@ -53,7 +57,7 @@ def test_a_loss_is_waited_for_and_then_becomes_a_gap(device):
     assert device.story == [0]
     device.wait(2)
     device.send(100, 200, 400, at=2)
-    assert device.story == [0, -200, 300, 400]
+    assert device.story == [0, -200, 300, "late 100 at -300", "late 200 at -200", "late end", 400]
     assert device.reports == ["loss", "late", "late"]
 
 
@@ -120,8 +124,64 @@ def test_whatever_the_order_each_sample_lands_at_its_own_place(numbers):
     device.send(0, *(100 * number for number in numbers))
     device.items += device.timeline.finish()
     position, delivered = 0, set()
-    for entry in device.story:
+    for item, entry in zip(device.items, device.story, strict=True):
+        if isinstance(item, Late):
+            assert item.samples[0] == position - item.before and item.samples[0] // 100 not in delivered
+            delivered.add(item.samples[0] // 100)
+        if isinstance(entry, str):
+            continue
         assert entry in (position, -abs(entry))
         delivered.add(entry // 100)
         position += 100 if entry >= 0 else -entry
     assert delivered >= set(numbers)
+
+
+def test_a_backlog_is_sorted_and_used_once(device):
+    device.send(0)
+    device.wait(599)
+    device.send(60_000, 60_100, 300, 100, 100 + 60_100, 200, at=600)
+    device.wait(602.5)
+    assert device.story[4:] == [60_100, 60_200, *(f"late {at} at {at - 60_300}" for at in (100, 200, 300))]
+    device.send(200, at=603)
+    assert len(device.story) == 9
+
+
+def test_a_backlog_from_before_the_stream_began_is_no_restart(device):
+    device.send(5000, 0, 100, 200, 5100)
+    device.items += device.timeline.finish()
+    assert device.story == [
+        5000,
+        5100,
+        "late 0 at -5200",
+        "late 100 at -5100",
+        "late 200 at -5000",
+        "late end",
+    ]
+
+
+@pytest.mark.parametrize("burst", [1, 5])
+@pytest.mark.parametrize(("first", "second"), [(0, 0), (0, 500), (90_000, 0), (0, 90_000), (0, 10**9)])
+def test_two_devices_on_one_name_are_noticed_and_so_is_the_end_of_it(device, first, second, burst):
+    size = 100 // burst
+    for at in range(30):
+        device.send(first + 100 * at, at=at)
+        for part in range(burst):
+            index = second + 100 * at + size * part
+            device.send(index, at=at + (part + 0.5) / burst, size=size, offset=0.5)
+        device.wait(at + 0.99)
+    assert [word for word in device.story if "rival" in str(word)] == ["rival"]
+    device.wait(45)
+    assert "rival gone" in device.story
+
+
+def test_a_bookmark_carries_the_repeats_the_holes_and_what_was_held(device):
+    device.send(0, 200)
+    device.wait(2)
+    device.send(400, at=2)
+    successor = Device()
+    successor.timeline.resume(device.timeline.bookmark(2), 2)
+    for index in (200, 400):
+        successor.items += successor.timeline.reconsider(Packet(np.arange(100.0) + index, FS, index), 2)
+    successor.send(200, 300, 100, at=2)
+    assert successor.story == [300, 400, "late 100 at -400", "late end"]
+    assert successor.reports == ["repeat", "late"]

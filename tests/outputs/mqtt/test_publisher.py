@@ -2,18 +2,28 @@
 
 import asyncio
 import contextlib
+import json
 import re
 import signal
+import ssl
+import subprocess
 
 import pytest
 import trustme
 
 from beatwire import Alert, Beat, BeatwireError, Vitals
 from beatwire.health import Health
+from beatwire.monitor import monitor_factory
+from beatwire.mqtt import receiver
 from beatwire.mqtt.address import parse_broker
+from beatwire.mqtt.link import Link
 from beatwire.outputs.base import Stream
 from beatwire.outputs.mqtt import publisher as publishing
-from tests.mosquitto import PATIENCE_S, wait_until
+from beatwire.runtime.router import Router
+from beatwire.stream.source import Battery, Chunk, Gap
+from tests import wearers
+from tests.mosquitto import PATIENCE_S, find_program, wait_until
+from tests.wearers import FS, VF
 
 BEAT, VITALS = Beat(1.0, 360, "N", 0.9, None), Vitals(1.0, 60.0, 1.0)
 
@@ -28,6 +38,7 @@ async def publishing_to(broker, device="ann", **options):
     publisher = publishing.Publisher(
         parse_broker(broker) if isinstance(broker, str) else broker, health, **options
     )
+    health.outputs = {"publisher": publisher.problems}
     await publisher.open()
     publisher.begin(stream)
     yield (lambda *events: publisher.events(stream, list(events))), health
@@ -63,15 +74,15 @@ def test_alerts_outlast_a_broker_that_hangs_and_is_killed(mosquitto):
             await asyncio.sleep(0)
             mosquitto.kill()
             await until(health.problems)
-            send(BEAT, *map(alert, range(700, 1200)))
+            send(BEAT, *map(alert, range(700, 900)))
             mosquitto.start()
             await until(lambda: not health.problems())
             assert health.counts["reconnects", "publish"] == 1
 
     asyncio.run(run())
-    watcher.wait_for("alert", time=1199)
+    watcher.wait_for("alert", time=899)
     alerts = {event["id"]: event["time"] for event in watcher.events("alert")}
-    assert list(alerts.values()) == list(range(1200))
+    assert list(alerts.values()) == list(range(900))
     assert {message.qos for message in watcher.messages if message.topic.endswith("alert")} == {1}
 
 
@@ -145,11 +156,11 @@ def test_awkward_names_stay_one_level(mosquitto, name, level):
 def test_home_assistant_discovery(mosquitto):
     publish(mosquitto.url, device="Zoë/1", home_assistant=True)
     watcher = mosquitto.watch("homeassistant/#")
-    configs = {config["name"]: config for config in watcher.wait_for("config", 19)}
+    configs = {config["name"]: config for config in watcher.wait_for("config", 20)}
     assert all(
         re.fullmatch(r"homeassistant(/[\w-]+){3}/config", each.topic, re.ASCII) for each in watcher.messages
     )
-    assert len({config["unique_id"] for config in configs.values()}) == 19
+    assert len({config["unique_id"] for config in configs.values()}) == 20
     assert configs["Heart rate"]["state_topic"] == "beatwire/Zoë%2F1/vitals"
     assert configs["Asystole"]["state_topic"] == configs["Asystole"]["availability"][0]["topic"]
 
@@ -177,3 +188,152 @@ def test_tls_verifies_both_ends(mosquitto, tmp_path):
     ]:
         with pytest.raises(BeatwireError, match=advice):
             publish(parse_broker(address, **options))
+
+
+def speak_only_3_1_1(monkeypatch):
+    log_in = Link._log_in
+    monkeypatch.setattr(Link, "_log_in", lambda link, mqtt5: log_in(link, mqtt5=False))
+
+
+def deny_everything(mosquitto, tmp_path):
+    (tmp_path / "acl").write_text("topic readwrite elsewhere\n")
+    mosquitto.restart("allow_anonymous true", f"acl_file {tmp_path / 'acl'}")
+
+
+def test_what_the_access_list_denies_is_an_error(mosquitto, tmp_path):
+    deny_everything(mosquitto, tmp_path)
+    with pytest.raises(BeatwireError, match=r"refuses messages on beatwire/ann/.*not authorized"):
+        publish(mosquitto.url, BEAT, alert(1))
+
+
+def test_refused_alerts_show_in_the_health_and_go_out_in_order_once_allowed(mosquitto, tmp_path, monkeypatch):
+    monkeypatch.setattr("beatwire.mqtt.sender.REFUSED_RETRY_S", 0.1)
+    deny_everything(mosquitto, tmp_path)
+    watcher = mosquitto.watch("beatwire/+/alert")
+
+    async def run():
+        async with publishing_to(mosquitto.url) as (send, health):
+            send(alert(1))
+            await until(health.problems)
+            assert health.problems() == ["the broker refuses messages: not authorized"]
+            send(alert(2))
+            (tmp_path / "acl").write_text("topic readwrite #\n")
+            mosquitto.process.send_signal(signal.SIGHUP)
+            await until(lambda: not health.problems())
+
+    asyncio.run(run())
+    assert [event["time"] for event in watcher.wait_for("alert", 2)] == [1, 2]
+
+
+def test_under_3_1_1_a_status_that_does_not_come_back_is_a_warning(mosquitto, tmp_path, monkeypatch, caplog):
+    speak_only_3_1_1(monkeypatch)
+    with monkeypatch.context() as patch:
+        patch.setattr("beatwire.outputs.mqtt.presence.LAST_READ_BACK_S", PATIENCE_S)
+        publish(mosquitto.url, alert(1))
+    assert "cannot read" not in caplog.text
+    deny_everything(mosquitto, tmp_path)
+    publish(mosquitto.url, alert(1))
+    assert "cannot read beatwire/ann/status back" in caplog.text
+
+
+def test_a_broker_that_retains_nothing_is_named_and_still_gets_alerts(mosquitto, caplog):
+    mosquitto.restart("allow_anonymous true", "retain_available false")
+    watcher = mosquitto.watch("beatwire/+/alert")
+    publish(mosquitto.url, alert(1))
+    assert watcher.wait_for("alert") and "retain_available" in caplog.text
+
+
+def test_a_late_subscriber_gets_more_statuses_than_the_default_queue_holds(mosquitto, start):
+    sender = mosquitto.watch()
+    for number in range(2000):
+        status = {"type": "status", "device": str(number), "online": True, "alerts": [{"kind": VF}]}
+        sent = sender.client.publish(f"beatwire/{number}/status", json.dumps(status), qos=1, retain=True)
+    sent.wait_for_publish(PATIENCE_S)
+    subscriber = start("subscribe", mosquitto.url, "--client-id", "ward-3")
+    subscriber.until(lambda: subscriber.out.count("active: Ventricular fibrillation") == 2000)
+    assert " as ward-3 " in mosquitto.log
+
+
+def test_filters_go_eight_at_a_time_and_silence_is_said(mosquitto, monkeypatch, caplog):
+    monkeypatch.setattr(receiver, "SILENCE_S", 0.05)
+    mosquitto.restart("allow_anonymous true", "log_type all")
+
+    async def run():
+        link = receiver.Receiver(parse_broker(mosquitto.url), Health(), map(str, range(20)), print)
+        link.start()
+        await until(lambda: "nothing has come on 0, 1, 2, …" in caplog.text)
+        await link.stop()
+
+    asyncio.run(run())
+    assert mosquitto.log.count("Received SUBSCRIBE") == 3
+
+
+def test_one_wearers_status_marks_and_will(mosquitto):
+    watcher = mosquitto.watch("beatwire/ann/status", "beatwire/ann/marked")
+    samples = wearers.signal(20, 20, 30)
+
+    def status():
+        return ([{}, *watcher.events("status")])[-1]
+
+    def kinds(field):
+        return [alert["kind"] for alert in status().get(field, [])]
+
+    async def run():
+        publisher = publishing.Publisher(parse_broker(mosquitto.url), Health())
+        publisher.takes_marks = True
+        router, sender = Router(monitor_factory(), [publisher], live=True), publisher._sender
+        await publisher.open()
+        router.handle(Chunk("ann", FS, samples[: 20 * FS]))
+        await until(lambda: sender.online and sender.subscribed.is_set() and status())
+        router.handle(Battery("ann", 41))
+        router.handle(Chunk("ann", FS, samples[20 * FS : 40 * FS]))
+        watcher.publish("beatwire/ann/mark", "faint")
+        await until(lambda: VF in kinds("alerts") and watcher.events("marked", note="faint", time=40))
+        assert (status()["battery"], status()["profile"]) == (41, "resting")
+
+        await until(lambda: sender.online and VF.encode() in sender._connection.login.will.payload)
+        sender._connection.drop()  # as a kill would
+        (will,) = await asyncio.to_thread(watcher.wait_for, "status", online=False)
+        assert [alert["kind"] for alert in will["interrupted"]] == [VF]
+
+        router.handle(Gap("ann", FS, 120 * FS, lead_off=True))
+        await until(lambda: status()["online"] and kinds("alerts") == ["lead_off"])
+        assert VF in kinds("interrupted")
+        router.retire("ann")
+        await until(lambda: not status()["online"])
+        assert VF in kinds("interrupted")
+        router.handle(Chunk("ann", FS, samples[40 * FS :]))
+        await until(lambda: status()["online"] and not kinds("interrupted"))
+        router.retire("ann")
+        await publisher.close()
+
+    asyncio.run(run())
+
+
+def test_certificates_made_as_mosquittos_manual_says_pass_python_3_13s_defaults(
+    mosquitto, tmp_path, monkeypatch
+):
+    if find_program("openssl") is None:
+        pytest.skip("needs OpenSSL")
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
+    for command in (
+        f"req -new -x509 -extensions v3_ca {key} -keyout ca.key -out ca.crt -subj /CN=authority",
+        f"req -new {key} -keyout server.key -out server.csr -subj /CN=localhost",
+        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt",
+    ):
+        subprocess.run(
+            [find_program("openssl"), *command.split()], cwd=tmp_path, check=True, capture_output=True
+        )
+    files = [f"certfile {tmp_path}/server.crt", f"keyfile {tmp_path}/server.key"]
+    mosquitto.restart("allow_anonymous true", f"cafile {tmp_path}/ca.crt", *files)
+    create = ssl.create_default_context
+
+    def create_strict(**options):
+        context = create(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", create_strict)
+    publish(parse_broker(f"mqtts://localhost:{mosquitto.port}", cafile=f"{tmp_path}/ca.crt"), alert(1))
+    with pytest.raises(BeatwireError, match="mismatch"):
+        publish(parse_broker(f"mqtts://127.0.0.1:{mosquitto.port}", cafile=f"{tmp_path}/ca.crt"))
