@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from beatwire.analysis.clean import find_clean
 from beatwire.analysis.clock import DAY_S
-from beatwire.analysis.episodes import AF, VF, Episode, Mask, coverage, spans_of, touches
+from beatwire.analysis.episodes import AF, SVT, VF, VT, Episode, Mask, coverage, spans_of, touches
 from beatwire.analysis.scan import Scan
 from beatwire.stream.events import TECHNICAL_KINDS
 from beatwire.stream.source import Samples
@@ -17,6 +17,8 @@ RATE_INTERVALS = 8
 NIGHT_HOURS = 22, 6
 AF_RESUMES_S = 30  # after a run of VT or a loss of signal, it is still the same episode
 WAVES = ("pr", "qrs", "qt", "qtc")
+LEAST_MEASURED = 0.1  # of the time; a few stray readings, such as of PR in AF, do not describe a recording
+FIRST_WAVES_S = 10  # the first reading can take this long
 
 
 class Moment(NamedTuple):
@@ -132,12 +134,16 @@ class Figures:
         return {label: self._ectopy(label) for label in "VS"}
 
     def _ectopy(self, label: str) -> Ectopy:
-        member = self.labels == label
-        continues = member & np.roll(member, 1) & np.isfinite(self.rr)  # a gap ends a run
-        continues[:1] = False
-        firsts = np.flatnonzero(member & ~continues)
-        lengths = np.bincount(np.cumsum(member & ~continues)[member])[1:]
-        columns = self.times[firsts], self.times[firsts + lengths - 1], lengths
+        members = np.flatnonzero(self.labels == label)
+        times = self.times[members]
+        continues = (np.diff(members, prepend=-2) == 1) & np.isfinite(self.rr[members])  # a gap ends a run
+        # Labels drift in a tachycardia, which is still one run and no string of couplets.
+        for episode in self.scan.episodes_of(VT if label == "V" else SVT):
+            first, stop = np.searchsorted(times, [episode.onset - 1e-3, episode.offset + 1e-3])
+            continues[first + 1 : stop] = True
+        firsts = np.flatnonzero(~continues)
+        lengths = np.diff(firsts, append=len(members))
+        columns = times[firsts], times[firsts + lengths - 1], lengths
         found = list(map(Run, *(column.tolist() for column in columns)))
         singles, couplets = ([run for run in found if run.length == length] for length in (1, 2))
         runs = sorted((run for run in found if run.length > 2), key=lambda run: (-run.length, -run.rate))
@@ -166,7 +172,9 @@ class Figures:
     def wave(self, name: str) -> Wave | None:
         values = self.scan.vitals[name]
         values = values[np.isfinite(values)]
-        return Wave(*np.percentile(values, [5, 50, 95]).tolist()) if len(values) else None
+        if len(values) <= max(0, LEAST_MEASURED * (self.analysable - FIRST_WAVES_S)):
+            return None
+        return Wave(*np.percentile(values, [5, 50, 95]).tolist())
 
     def wave_trend(self, name: str, edges: Samples) -> Samples:
         """The median in each period."""

@@ -45,6 +45,16 @@ def test_runs_end_at_a_gap():
     assert (ectopy["V"].runs, ectopy["V"].runs[0].rate) == ([(6, 9, 4)], 60)
 
 
+def test_a_tachycardia_is_one_run_however_its_labels_drift():
+    summary = studied(beats([1] * 14, "NVVQVVQVNNVVNN") + episode(VT, 2, 8)).summary()
+    assert pick(summary, "v_beats", "v_runs", "v_couplets") == [7, 1, 1]
+
+
+def test_stray_readings_give_no_wave_interval():
+    events = [Vitals(time, 60, 1, qrs=90, pr=150 if time < 5 else None) for time in range(1, 101)]
+    assert pick(studied(events).summary(), "pr", "qrs") == [None, 90]
+
+
 def test_fibrillation_waves_are_not_beats():
     study = studied(beats([1] * 20 + [0.25] * 40, "N" * 20 + "V" * 40) + episode(VF, 20.1, 100, "critical"))
     assert pick(study.summary(), "beats", "v_percent", "max_rate", "vf_longest") == [20, 0, 60, 79.9]

@@ -132,9 +132,10 @@ def _extremes(figures: Figures) -> Iterator[Exhibit]:
             found.append(
                 (name, number(moment.value, 0, "bpm"), moment.time, 60 * RATE_INTERVALS / moment.value)
             )
-    paused = longest and any(each.onset <= longest.time <= each.offset for each in scan.episodes_of(*PAUSES))
-    if longest and longest.value > UNREMARKABLE_RR_S and not paused:
-        found.append(("Longest interval", number(longest.value, 2, "s"), longest.time, longest.value))
+    if longest and longest.value > UNREMARKABLE_RR_S and not scan.episodes_of(*PAUSES):
+        onset = longest.time - longest.value / 2
+        facts = f"{scan.at(onset)} · {number(longest.value, 2, 's')}"
+        yield Exhibit(Need.FINDING, 2, "extreme", "Longest interval", facts, onset, onset + longest.value)
     for name, value, time, span in found:
         yield Exhibit(
             Need.FINDING, 1, "extreme", name, f"{scan.at(time)} · {value}", time - span / 2, time + span / 2

@@ -140,7 +140,9 @@ def _heart_rate(figures: Figures) -> str:
     parts = {name: each for name, each in figures.day_and_night.items() if each}
     if len(parts) > 1:
         sentences.append(". ".join(f"{names[name]} {_range(each)}" for name, each in parts.items()))
-    if longest := figures.longest_rr:
+    # Asystole after VF, or at the very end, lies between no two beats.
+    stopped = max((episode.duration for episode in figures.scan.episodes_of(*PAUSES)), default=0)
+    if (longest := figures.longest_rr) and longest.value > stopped - 0.1:
         onset = figures.scan.at(longest.time - longest.value / 2)
         sentences.append(f"Longest interval between beats {number(longest.value, 2, 's')}, from {onset}")
     return ".\n".join(sentences)

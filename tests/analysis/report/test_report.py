@@ -43,7 +43,7 @@ def test_the_findings_are_told_gravest_first():
     events += episode(AF, 0, 40) + episode("pause", 70, 73) + episode("couplet", 50, 60, "info")
     events += episode(VT, 80, 84, "critical", rate=120, run_length=9)
     events += episode(VT, 90, 92, "critical", rate=212, run_length=6)
-    events += [Vitals(1, 60, 1, qrs=92, qt=380, qtc=380)]
+    events += [Vitals(time, 60, 1, qrs=92, qt=380, qtc=380) for time in range(100)]
     assert list(findings(events).items()) == [
         (
             "Ventricular tachycardia",
@@ -226,7 +226,7 @@ def test_an_eventful_recording_fits_its_pages(hours, pages, tmp_path):
     signal = np.tile(2 * np.hanning(50) ** 30, seconds)
     intervals = 1.5 + 0.05 * np.sin(np.arange(round(seconds / 1.5) - 1))
     events = beats(intervals.tolist(), ("N" * 30 + "VVVNSSSNVVNF") * seconds)
-    events += [Vitals(time, 60, 1, pr=160, qrs=90, qt=400, qtc=410) for time in range(1, seconds, 30)]
+    events += [Vitals(time, 60, 1, pr=160, qrs=90, qt=400, qtc=410) for time in range(1, seconds, 8)]
     for at, kind in enumerate(ALERT_KINDS * 3):
         severity = "critical" if kind in (VF, VT, "asystole") else "warning"
         events += episode(
