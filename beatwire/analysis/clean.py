@@ -5,9 +5,8 @@ The worst second of a day decides an extreme, so this asks more than the technic
 
 import numpy as np
 
-from beatwire.analysis.episodes import PAUSES, SVT, VT, Mask, spans_of, touches
+from beatwire.analysis.episodes import SVT, VT, Mask, Spans, spans_of, touches
 from beatwire.analysis.scan import Scan
-from beatwire.stream.source import Samples
 
 LEAST_QUALITY = 0.8
 LEAST_CONFIDENCE = 0.5  # in both of the beats; a false one makes the rate look fast
@@ -17,23 +16,22 @@ MOST_DRIFT = 0.6  # of the QRS's height in a second; an overloaded amplifier is 
 BLOCK_STEPS = 120  # heights are compared within a minute, since they change with posture
 
 
-def find_clean(scan: Scan) -> Mask:
+def find_clean(scan: Scan, thrown: Spans) -> Mask:
     """For the interval that ends at each beat."""
     stops = scan.beats["time"]
     starts = stops - np.nan_to_num(scan.beats["rr"])
-    noisy = scan.vitals["time"][scan.vitals["quality"] < LEAST_QUALITY]
-    thrown = _thrown_baseline(scan)
-    spoilt = touches([(time - 1, time) for time in noisy], starts, stops)
-    spoilt |= touches([(time - STEP_S, time + STEP_S) for time in thrown], starts, stops)
-    doubtful = scan.beats["confidence"] < LEAST_CONFIDENCE
-    spoilt |= doubtful | np.roll(doubtful, 1)
-    # These move the baseline or the quality by themselves, and their alerts have judged the trace.
     middles = (starts + stops) / 2
-    return ~spoilt | touches(spans_of(scan.episodes, (*PAUSES, VT, SVT)), middles, middles)
+    poor = scan.vitals["time"][scan.vitals["quality"] < LEAST_QUALITY]
+    doubtful = scan.beats["confidence"] < LEAST_CONFIDENCE
+    noisy = touches([(time - 1, time) for time in poor], starts, stops) | doubtful | np.roll(doubtful, 1)
+    # These rhythms lower the quality or move the baseline by themselves, and their alerts judged the trace.
+    noisy &= ~touches(spans_of(scan.episodes, ["pause"]), middles, middles)
+    judged = touches(spans_of(scan.episodes, ("asystole", VT, SVT)), middles, middles)
+    return judged | ~(noisy | touches(thrown, starts, stops))
 
 
-def _thrown_baseline(scan: Scan) -> Samples:
-    """The moments at which the baseline moved fast."""
+def find_thrown_baseline(scan: Scan) -> Spans:
+    """The seconds in which the baseline moved fast."""
     step, found = round(STEP_S * scan.fs), [np.empty(0)]
     for first in range(0, scan.signal.length, BLOCK_STEPS * step):
         steps = scan.signal.window(first - 2 * step, (BLOCK_STEPS + 3) * step).reshape(-1, step)
@@ -46,4 +44,4 @@ def _thrown_baseline(scan: Scan) -> Samples:
         height = np.percentile(heights[np.isfinite(heights)], 70)
         moved = np.abs(baseline[2:] - baseline[:-2]) > MOST_DRIFT * height
         found.append((first + step * np.flatnonzero(moved)) / scan.fs)
-    return np.concatenate(found)
+    return [(time - STEP_S, time + STEP_S) for time in np.concatenate(found).tolist()]

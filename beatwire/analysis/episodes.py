@@ -16,6 +16,8 @@ VF, VT, SVT, AF = (
     "atrial_fibrillation",
 )
 PAUSES = ("asystole", "pause")
+TURNS_OUT_TO_BE = {"pause": "asystole", VT: VF, "tachycardia": VF}
+SAME_EVENT = 1 / 3  # of its time, shared with the graver episode
 LAST_LOOK_S = 5  # fibrillation is judged over windows, and the last ends before the recording does
 
 Mask = NDArray[np.bool_]
@@ -37,7 +39,7 @@ class Episode(NamedTuple):
 
 
 def pair_alerts(alerts: Iterable[Alert], duration: float) -> list[Episode]:
-    """In order of onset. A pause that grew into asystole is one episode, not two."""
+    """In order of onset. An early alert for what turned out to be graver is no episode of its own."""
     episodes, started = [], {}
     for alert in alerts:
         if alert.state == "start":
@@ -53,13 +55,13 @@ def pair_alerts(alerts: Iterable[Alert], duration: float) -> list[Episode]:
             Episode(alert.kind, severity, onset, offset, alert.rate, alert.run_length, alert.reason)
         )
     episodes.sort(key=lambda episode: episode.onset)
-    stopped = spans_of(episodes, ["asystole"])
-    return [
-        episode
-        for episode in episodes
-        if episode.kind != "pause"
-        or not any(a <= (episode.onset + episode.offset) / 2 <= b for a, b in stopped)
-    ]
+    graver = {kind: spans_of(episodes, [other]) for kind, other in TURNS_OUT_TO_BE.items()}
+    return [episode for episode in episodes if not _shares_time(episode, graver.get(episode.kind, []))]
+
+
+def _shares_time(episode: Episode, spans: Spans) -> bool:
+    overlaps = (min(episode.offset, offset) - max(episode.onset, onset) for onset, offset in spans)
+    return any(overlap > SAME_EVENT * episode.duration for overlap in overlaps)
 
 
 def spans_of(episodes: Iterable[Episode], kinds: Collection[str]) -> Spans:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.analysis.clean import find_clean
+from beatwire.analysis.clean import find_clean, find_thrown_baseline
 from beatwire.analysis.clock import DAY_S
 from beatwire.analysis.episodes import AF, SVT, VF, VT, Episode, Mask, coverage, spans_of, touches
 from beatwire.analysis.scan import Scan
@@ -82,9 +82,10 @@ class Figures:
         self.hidden = np.clip(np.maximum(faulty, scan.missing), 0, 1)  # of each second
         self.af = np.minimum(coverage(spans_of(scan.episodes, [AF]), seconds), 1 - self.hidden)
         self.analysable = max(0.0, scan.duration - float(self.hidden.sum()))
+        self.thrown = find_thrown_baseline(scan)
         # Each mask speaks of the interval that ends at a beat.
         self.seen: Mask = np.isfinite(self.rr) & ~self._during(*TECHNICAL_KINDS, VF)
-        self.clean: Mask = self.seen & find_clean(scan)
+        self.clean: Mask = self.seen & find_clean(scan, self.thrown)
         self.in_af = self._during(AF)
 
     def _during(self, *kinds: str) -> Mask:
@@ -150,14 +151,20 @@ class Figures:
         return Ectopy(self.count(label), singles, couplets, runs)
 
     def episodes(self, kind: str) -> list[Episode]:
-        """The longest first. AF that was only interrupted counts once."""
+        """The longest first, and doubtful ones last. AF that was only interrupted counts once."""
         found: list[Episode] = []
         for episode in self.scan.episodes_of(kind):
             interrupted = kind == AF and found and found[-1].reason in ("replaced", "unseen")
             if interrupted and episode.onset - found[-1].offset < AF_RESUMES_S:
                 episode = episode._replace(onset=found.pop().onset, rate=None, run_length=None)
             found.append(episode)
-        return sorted(found, key=lambda episode: -episode.duration)
+        return sorted(found, key=lambda episode: (self.is_doubtful(episode), -episode.duration))
+
+    def is_doubtful(self, episode: Episode) -> bool:
+        """An amplifier that recovers from an overload shows no beats either."""
+        return episode.kind == "pause" and any(
+            start < episode.offset and stop > episode.onset for start, stop in self.thrown
+        )
 
     def longest_run(self, kind: str) -> Episode | None:
         return max(self.episodes(kind), key=lambda episode: episode.run_length or 0, default=None)

@@ -60,6 +60,12 @@ def test_fibrillation_waves_are_not_beats():
     assert pick(study.summary(), "beats", "v_percent", "max_rate", "vf_longest") == [20, 0, 60, 79.9]
 
 
+@pytest.mark.parametrize(("onset", "count"), [(10, 1), (19, 0)])
+def test_vt_that_turns_out_to_be_vf_is_no_episode(onset, count):
+    events = episode(VT, onset, 23, reason="replaced") + episode(VF, 20, 100, "critical")
+    assert studied(events).summary()["vt_episodes"] == count
+
+
 def test_a_pause_that_becomes_asystole_is_one_episode_of_the_rhythms_length():
     events = beats([1] * 10 + [6] + [1] * 10) + episode("pause", 10, 14, reason="replaced")
     summary = studied(events + episode("asystole", 10, 16, "critical")).summary()
@@ -103,7 +109,9 @@ def test_an_amplifier_overload_sets_no_extreme(overload, longest):
     signal = np.zeros(100 * FS)
     signal[::FS] = 1
     signal[40 * FS :] += overload * np.exp(-np.arange(60 * FS) / FS)
-    assert studied(beats([1] * 40 + [2] + [1] * 50), signal).summary()["longest_rr"] == longest
+    figures = Figures(scanned(beats([1] * 40 + [2] + [1] * 50) + episode("pause", 40, 42), signal))
+    assert figures.longest_rr.value == longest
+    assert figures.is_doubtful(figures.episodes("pause")[0]) == bool(overload)
 
 
 @pytest.mark.parametrize(

@@ -104,6 +104,7 @@ def _episodes(figures: Figures) -> Iterator[Exhibit]:
             if episode in notable and len(episodes) > 1:
                 title += f", the {notable[episode]} of {len(episodes):,}"
             facts = f"{figures.scan.at(episode.onset)} · {episode_words(episode)}"
+            facts += " · may be artefact" * figures.is_doubtful(episode)
             yield Exhibit(need, rank, kind, title, facts, episode.onset, episode.offset, episode.severity)
 
 

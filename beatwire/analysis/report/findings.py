@@ -95,6 +95,9 @@ def _rhythm(figures: Figures, kind: str) -> Finding:
         rates = figures.rates(figures.in_af)
         burden = f"{share(figures.af_seconds, figures.analysable)} of the analysed time"
         text = f"{burden}{f', at a mean of {_range(rates)}' if rates else ''}. {text}"
+    if doubtful := sum(map(figures.is_doubtful, episodes)):
+        which = "It" if len(episodes) == 1 else f"Of these, {doubtful:,}"
+        text += f" {which} came with a jump of the baseline, and may be artefact."
     if kind == "tachycardia":
         held = {run.kind for each in episodes for run in _runs_within(figures, each.onset, each.offset)}
         text += f" This includes {listed(sorted(map(_name, held)))}." * bool(held)
@@ -141,7 +144,7 @@ def _heart_rate(figures: Figures) -> str:
     if len(parts) > 1:
         sentences.append(". ".join(f"{names[name]} {_range(each)}" for name, each in parts.items()))
     # Asystole after VF, or at the very end, lies between no two beats.
-    stopped = max((episode.duration for episode in figures.scan.episodes_of(*PAUSES)), default=0)
+    stopped = max((episode.duration for episode in figures.scan.episodes_of("asystole")), default=0)
     if (longest := figures.longest_rr) and longest.value > stopped - 0.1:
         onset = figures.scan.at(longest.time - longest.value / 2)
         sentences.append(f"Longest interval between beats {number(longest.value, 2, 's')}, from {onset}")
