@@ -111,6 +111,8 @@ def _absent(figures: Figures) -> str:
         return ""
     limit = min(scan.settings.pause_seconds, scan.settings.asystole_seconds)
     present = {*scan.settings.muted, *(episode.kind for episode in scan.episodes)}
+    if VF in present:  # which the monitor cannot always tell from VT
+        present.add(VT)
     for kind, label in (VT, "V"), (SVT, "S"):
         # Three fast beats are too few for an alert, but a doctor may call them tachycardia.
         if any(run.rate > getattr(scan.settings, f"{kind}_rate") for run in figures.ectopy[label].runs):
