@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from beatwire.devices.serial.boards import Board
-from beatwire.devices.serial.meter import Point, RateMeter, envelope_rate
-from beatwire.devices.serial.timeline import Timeline
+from beatwire.devices.serial.meter import Point, RateMeter, envelope_rate, rate_between_pauses
+from beatwire.devices.serial.timeline import JITTER_S, Timeline
 from beatwire.devices.serial.wire import Decoder, Format, Reading
 from beatwire.errors import BeatwireError
 from beatwire.stream.source import MAX_RATE, MIN_RATE, Chunk, End, Item, Stall
@@ -20,6 +20,7 @@ CONFIRM_S = 1.5  # is enough to see that a board keeps its nominal rate
 SILENCE_S = 2.0
 RATE_TOLERANCE = 0.02
 RATE_CHANGE = 0.05  # a new rate restarts the analysis, which a smaller drift is not worth
+TEXT_RATE_CHANGE = 0.25  # where the baud paces a sketch, its rate varies with the digits that it prints
 BITS_PER_BYTE = 10  # on a serial line
 STAND_IN_RATE = 250.0  # lets `lead_off` and `no_data` be raised before any rate is known
 
@@ -93,10 +94,12 @@ class Intake:
             items.append(End(self._device))
         if self._timeline is None or self._timeline.fs != self._fs:
             self._timeline = Timeline(self._device, self._fs, self._wrap, self._counts_lead_off)
-        items += self._timeline.push(time, readings)
+        items += self._timeline.push(time, readings, stamped=self._decoder.rate is not None)
         measured = self._timeline.measured or self._decoder.rate
-        if measured and self._overrules(measured, RATE_CHANGE) and MIN_RATE <= measured <= MAX_RATE:
-            self._adopt(measured)
+        truest = self._decoder.rate or measured  # stamps are right at any speed of playing
+        change = RATE_CHANGE if self._nominal else TEXT_RATE_CHANGE
+        if truest and self._overrules(truest, change) and MIN_RATE <= truest <= MAX_RATE:
+            self._adopt(truest)
             return [*items, *self._timeline.flush()]
         self._check_rate(self._fs, measured)
         return items
@@ -132,13 +135,19 @@ class Intake:
         """Whether the rate that the board should send may stand."""
         assert self._fs is not None
         if measured is not None:
-            return not self._overrules(measured, RATE_TOLERANCE)
+            return not self._overrules(measured, RATE_TOLERANCE) or self._only_drops_out(measured)
         self._points.append((time, self._waiting_count))
         elapsed = time - self._points[0][0]
         if self._waiting_count > min(self._fastest_rate, MAX_RATE) * (elapsed + CONFIRM_S):
             return True
         rough = envelope_rate(self._points) if CONFIRM_S <= elapsed < 2 * CONFIRM_S else None
         return rough is not None and abs(rough / self._fs - 1) < RATE_TOLERANCE / 2
+
+    def _only_drops_out(self, measured: float) -> bool:
+        """Whether the board keeps its rate between pauses, and what was measured is lower by their losses."""
+        assert self._fs is not None
+        flowing = rate_between_pauses(self._points, JITTER_S)
+        return flowing is not None and flowing - measured > abs(flowing - self._fs) and measured < self._fs
 
     @property
     def _fastest_rate(self) -> float:
@@ -147,9 +156,8 @@ class Intake:
 
     def _overrules(self, measured: float, tolerance: float) -> bool:
         assert self._fs is not None
-        # Text is left out: where the baud paces a sketch, its rate varies with the digits that it prints.
         possible = measured < self._fs or measured <= (1 + RATE_CHANGE) * self._fastest_rate
-        return self._nominal and possible and abs(measured / self._fs - 1) > tolerance
+        return not self._given and possible and abs(measured / self._fs - 1) > tolerance
 
     def _adopt(self, measured: float) -> None:
         former, self._fs = self._fs, round(measured, 1)
@@ -162,7 +170,12 @@ class Intake:
             return []
         long_enough = self._waiting[-1][0] - self._waiting[0][0] >= CONFIRM_S
         rough = envelope_rate(self._points) if long_enough else None
-        if rough and MIN_RATE <= rough <= MAX_RATE and self._overrules(rough, RATE_CHANGE):
+        if (
+            rough
+            and MIN_RATE <= rough <= MAX_RATE
+            and self._overrules(rough, RATE_CHANGE)
+            and not self._only_drops_out(rough)
+        ):
             self._adopt(rough)
         items = self._release()
         self._unconfirmed = True

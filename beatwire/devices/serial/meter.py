@@ -2,6 +2,8 @@
 
 from collections import deque
 from collections.abc import Sequence
+from itertools import pairwise
+from statistics import median
 
 Point = tuple[float, int]  # an arrival's time, and the samples up to then
 
@@ -20,6 +22,16 @@ def envelope_rate(points: Sequence[Point]) -> float | None:
         rate = (last[1] - first[1]) / (last[0] - first[0])
         first, last = (_promptest(end, rate) for end in (points[:third], points[-third:]))
     return rate
+
+
+def rate_between_pauses(points: Sequence[Point], pause_s: float) -> float | None:
+    """The rate while samples flow, which dropouts do not lower. None unless they flow for half the time."""
+    cuts = [at for at in range(1, len(points)) if points[at][0] - points[at - 1][0] > pause_s]
+    runs = [points[start:stop] for start, stop in pairwise([0, *cuts, len(points)])]
+    rates = [rate for run in runs if (rate := envelope_rate(run))]
+    if not rates or sum(run[-1][0] - run[0][0] for run in runs) < (points[-1][0] - points[0][0]) / 2:
+        return None
+    return median(rates)
 
 
 def _promptest(points: Sequence[Point], rate: float) -> Point:

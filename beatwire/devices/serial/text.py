@@ -22,10 +22,15 @@ _BARE = re.compile(_NUMBER, re.ASCII)
 _LABELLED = re.compile(rf"([A-Za-z][\w ()\[\]/-]{{0,40}}?)\"? *[:=]\s*({_NUMBER})(?![\d.x])", re.ASCII)
 _SEPARATOR = re.compile(r"\s*[,;|]\s*|\s+")
 _LEAD = r"(?<![a-z])(?:lead|electrode)s?"
-_FAULT = r"off|error|fault|fail(?:ure|ed)?|loose|detached|disconnected|not (?:connected|attached|detected)"
-_LEAD_FAULT = re.compile(
-    rf"{_LEAD}(?: is| are)?[ _:-]*(?:{_FAULT})\b|\bcheck (?:\w+ )?{_LEAD}\b", re.IGNORECASE
+_WHICH = r" (?:i{1,3}|v?\d|[rl][al])"  # as in `Lead II` and `Lead RA`
+_FAULT = (
+    r"off|error|fault|fail(?:ure|ed)?|loose|detached|disconnected|unplugged"
+    r"|not (?:\w+ly )?(?:connected|attached|detected|found)"
 )
+_LEAD_FAULT = re.compile(
+    rf"{_LEAD}(?:{_WHICH})?(?: is| are)?[ _:-]*(?:{_FAULT})\b|\bcheck (?:\w+ )?{_LEAD}\b", re.IGNORECASE
+)
+_NO_LEAD = re.compile(rf"\bno {_LEAD} (?:connected|attached|detected|found|contact)", re.IGNORECASE)
 # `Lead-off detection enabled` and `Leads off: no` name the fault without reporting it.
 _NO_FAULT = re.compile(r"detection|enabled|disabled|cleared|\b(?:no|none|false|ok)\W*$|^no\b", re.IGNORECASE)
 _REMARK = re.compile(r"\W*[^\W\d]{2}[^\x00-\x08\x0b-\x1f\ufffd]*")
@@ -51,8 +56,13 @@ def parse_row(line: str) -> Row | None:
     return None
 
 
-def _reports_lead_off(line: str) -> bool:
-    return line == "!" or bool(_LEAD_FAULT.search(line) and not _NO_FAULT.search(line))
+def reports_lead_off(line: str, row: Row | None) -> bool:
+    if row is not None:  # `Leads off: 1` and `ECG lead error: 3` hold a flag or a code, and no sample
+        fault = _LEAD_FAULT.search(row.labels[0]) if len(row.labels) == 1 else None
+        return fault is not None and fault.end() == len(row.labels[0].rstrip()) and row.values[0] != 0
+    if line == "!" or _NO_LEAD.search(line):
+        return True
+    return bool(_LEAD_FAULT.search(line) and not _NO_FAULT.search(line))
 
 
 def _counts_up(values: Sequence[float]) -> bool:
@@ -104,7 +114,7 @@ class TextDecoder:
 
     def _take(self, line: str, readings: list[Reading]) -> None:
         row = parse_row(line)
-        if row is None and _reports_lead_off(line):
+        if reports_lead_off(line, row):
             self._window.clear()
             self._mark_lead_off(readings)
         elif self._shape is None:

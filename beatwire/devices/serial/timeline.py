@@ -29,6 +29,7 @@ class Lump(NamedTuple):
     time: float
     pieces: list[Piece]
     length: int
+    stamped: bool  # times printed by the board would have shown any loss before it
 
 
 def _length(piece: Piece) -> int:
@@ -49,11 +50,12 @@ class Timeline:
         self._marks = self._marked = 0  # in this spell of leads off: lines, and samples accounted for
         self._marks_since: float | None = None
 
-    def push(self, time: float, readings: list[Reading]) -> list[Piece]:
+    def push(self, time: float, readings: list[Reading], *, stamped: bool = False) -> list[Piece]:
         pieces = self._split(readings)
         if self._counts_lead_off or not any(isinstance(piece, Gap) and piece.lead_off for piece in pieces):
+            stamped &= self._marks_since is None  # a lead-off mark has no stamp
             self._marks_since = None
-            self._held.append(Lump(time, pieces, sum(map(_length, pieces))))
+            self._held.append(Lump(time, pieces, sum(map(_length, pieces)), stamped))
             return self._release(wait=True)
         earlier = self.flush()
         pieces = self._time_lead_off(time, pieces)
@@ -147,7 +149,7 @@ class Timeline:
         if self._broken:
             return max(1, round(self._lags()[0] * self._pace))  # no backlog outlives a connection
         damaged = any(isinstance(piece, Gap) and not piece.lead_off for piece in lump.pieces)
-        if not damaged and lump.time - self._recent[-1][0] <= JITTER_S:
+        if not damaged and (lump.stamped or lump.time - self._recent[-1][0] <= JITTER_S):
             return 0
         lags = self._lags()
         if min(lags) <= (PRECISION_S if damaged else JITTER_S):

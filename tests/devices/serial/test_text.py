@@ -85,6 +85,12 @@ def test_leads_off(style, mark):
         "Warning: leads off detected!",
         "Electrodes are not connected",
         "Check your electrodes",
+        "Lead II off",
+        "Lead RA disconnected",
+        "No leads connected",
+        "Leads are not properly connected",
+        "ECG lead error: 3",
+        "Leads off: 1",
     ],
 )
 def test_a_lead_fault_in_words(line):
@@ -92,7 +98,16 @@ def test_a_lead_fault_in_words(line):
 
 
 @pytest.mark.parametrize(
-    "line", ["Lead-off detection enabled", "Leads off: no", "No lead error", "Leads OK", "Lead offset ready"]
+    "line",
+    [
+        "Lead-off detection enabled",
+        "Leads off: no",
+        "No lead error",
+        "Leads OK",
+        "Lead offset ready",
+        "Leads off: 0",
+        "Lead off events: 3",
+    ],
 )
 def test_a_remark_about_the_leads_is_no_fault(line):
     assert decode(lines("{v}\n", 0, 100) + f"{line}\n".encode() + lines("{v}\n", 100)) == COUNTS

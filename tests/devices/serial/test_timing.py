@@ -186,3 +186,36 @@ def test_leads_off_is_reported_before_the_rate_is_known():
     assert end > 0
     assert all(item.lead_off for item in items[:end])
     assert items[end + 1].fs == pytest.approx(200, rel=0.003)
+
+
+@pytest.mark.parametrize(("every", "dropout"), [(1, 0.15), (1, 0.4), (0.7, 0.2)])
+def test_frequent_dropouts_are_gaps_and_not_a_lower_rate(every, dropout):
+    kept = [each for each in arrivals("max30001", 125, 30) if (each[0] - 100) % every < every - dropout]
+    items = run("max30001", kept)
+    assert {item.fs for item in items} == {125}
+    assert len(gaps(items)) > 20
+
+
+def test_a_backlog_does_not_save_a_wrong_nominal_rate():
+    items = run("max30001", arrivals("max30001", 121.5, 12, late=(1, 1.6)))
+    assert items[0].fs == pytest.approx(121.5, rel=0.005)
+
+
+@pytest.mark.parametrize(("later", "given", "used"), [(125, None, 125), (210, None, 250), (125, 250, 250)])
+def test_text_whose_rate_changes_far_is_followed_unless_a_rate_was_given(later, given, used):
+    slower = [(time + 8, data) for time, data in arrivals("text", later, 25)]
+    items = run("text", [*arrivals("text", 250, 8), *slower], given)
+    assert items[-1].fs == pytest.approx(used, rel=0.01)
+
+
+def test_printed_times_show_that_a_delay_lost_nothing():
+    stamped = arrivals("text", 250, 12, format=Text("{millis},{count}\n"))
+    items = run("text", [(time + 0.3 * (time > 106), data) for time, data in stamped])
+    assert (gaps(items), slip(items)) == ([], -1)
+
+
+def test_the_clock_sizes_a_silence_after_a_lead_off_mark_among_printed_times():
+    stream = arrivals(
+        "text", 250, 12, format=Text("{millis},{count}\n"), off=range(1000, 1004), lost=range(1004, 1400)
+    )
+    assert sum(gap.length for gap in gaps(run("text", stream))) == pytest.approx(400, abs=8)
