@@ -65,14 +65,22 @@ class Follower:
                 if alone and not self._has_streamed:
                     raise
                 self._report(f"{error}; still trying")
+                self._drop_chance_match()
             except RADIO_ERRORS as error:
                 if self._has_streamed or not alone:
                     self._report(f"{self._explain(error)}; still trying")
+                    self._drop_chance_match()
                 elif self._failures + 1 >= FIRST_TRIES:
                     raise BeatwireError(self._explain(error)) from None
             known = None
             await asyncio.sleep(min(RETRY_S * 2 ** min(self._failures, 8), LONGEST_RETRY_S))
             self._failures += 1
+
+    def _drop_chance_match(self) -> None:
+        """Part of a name may fit a phone or a speaker while the strap that was meant is still absent."""
+        strap = self._strap
+        if strap and self._timeline is None and not (strap.is_strap or strap.is_called(self._name)):
+            self._strap = None
 
     def _explain(self, error: Exception) -> str:
         if self._has_streamed and not self._failures:

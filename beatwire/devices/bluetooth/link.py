@@ -148,5 +148,5 @@ class Link:
                 raise
             raise BeatwireError(
                 f"{self._strap.name} needs pairing; pair it in the system's Bluetooth settings, "
-                f"or with `bluetoothctl pair {self._strap.address}`"
+                f"or with `bluetoothctl pair {self._strap.address}`, and then disconnect it there"
             ) from None

@@ -44,7 +44,8 @@ class Sighting(NamedTuple):
 
 def candidates(name: str, heard: Collection[Sighting]) -> list[Sighting]:
     """A whole name or address means any device. Part of a name means a strap, if any has that part."""
-    partly = [each for each in heard if name.casefold() in each.name.casefold()]
+    named = [each for each in heard if each.name.replace("-", ":") != each.address]  # BlueZ's stand-in
+    partly = [each for each in named if name.casefold() in each.name.casefold()]
     return [each for each in heard if each.is_called(name)] or [e for e in partly if e.is_strap] or partly
 
 

@@ -136,7 +136,9 @@ class Timeline:
         longest_delay = LONGEST_DELAY_S * self._rate
         if frame.resumed:
             self._stepped_back = 0
-            return round(leap) if leap > -0.5 and abs(leap - late) < longest_delay else max(1, round(late))
+            absence = leap if leap > -0.5 and abs(leap - late) < longest_delay else max(1, late)
+            # At the stream's rate, or a long absence would shift every later time by the rate's drift.
+            return round(absence * (self._fs or self._rate) / self._rate)
         if leap < size / 2:  # a link loses only whole frames
             self._stepped_back = -leap if leap < -size / 2 else self._stepped_back
             return 0

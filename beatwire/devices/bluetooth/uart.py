@@ -2,9 +2,10 @@
 
 from beatwire.devices.serial.boards import BOARDS
 from beatwire.devices.serial.intake import Intake
+from beatwire.devices.serial.text import parse_row, reports_lead_off
 from beatwire.stream.source import Item
 
-UNENDED = 32  # notifications with no line ending, after which each is taken for a line
+UNENDED = 32  # readings in a row with no line ending, after which each notification is taken for a line
 
 
 class UartTimeline:
@@ -12,7 +13,6 @@ class UartTimeline:
 
     def __init__(self, device: str, fs: float | None, lead: str | None) -> None:
         self._intake = Intake(device, fs, lead)
-        self._ends_lines = False
         self._unended = 0
 
     @property
@@ -20,14 +20,18 @@ class UartTimeline:
         return self._intake.heard
 
     def connect(self, now: float) -> None:
+        self._unended = 0
         board = BOARDS["text"]
         self._intake.connect(board, board.formats[0], now)
 
     def feed(self, time: float, data: bytes) -> list[Item]:
-        self._ends_lines = self._ends_lines or b"\n" in data or b"\r" in data
-        if not self._ends_lines:
-            self._unended += 1
-            data += b"\n" if self._unended > UNENDED else b""
+        if self._unended >= UNENDED:
+            data += b"\n"
+        elif b"\n" in data or b"\r" in data:
+            self._unended = 0
+        else:
+            line = data.decode(errors="replace").strip()
+            self._unended += parse_row(line) is not None or reports_lead_off(line, None)
         return self._intake.feed([(time, data)])
 
     def stall(self) -> list[Item]:

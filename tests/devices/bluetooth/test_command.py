@@ -97,3 +97,13 @@ def test_an_error_is_one_line(bluez):
     assert (result.returncode, result.stdout) == (1, "")
     assert result.stderr.splitlines()[-1].startswith("beatwire: error: Bluetooth is off")
     assert "Traceback" not in result.stderr
+
+
+def test_a_closed_terminal_stops_the_strap(bluez, start):
+    strap = Polar("A1", np.zeros(130 * 600))
+    bluez(strap)
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may be running under nohup
+    monitor = start("ble", strap.name, "--jsonl")
+    signal.signal(signal.SIGHUP, inherited)
+    monitor.says("sampling rate").stop(signal.SIGHUP)
+    assert (strap.commands[-1], strap.connected) == (strap.stop, False)

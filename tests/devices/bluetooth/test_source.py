@@ -120,7 +120,7 @@ def test_no_bluetooth_service(socket, bus, monkeypatch):
 @pytest.mark.parametrize(
     ("method", "error", "text", "words"),
     [
-        ("WriteValue", "Failed", "Operation failed with ATT error: 0x05", "bluetoothctl pair A0:9E"),
+        ("WriteValue", "Failed", "Operation failed with ATT error: 0x05", "pair A0:9E.*then disconnect"),
         ("StartNotify", "NotPermitted", "Not paired", "needs pairing"),
         ("Connect", "Failed", "Software caused connection abort", "disconnect it from any phone"),
     ],
@@ -279,3 +279,24 @@ def test_a_hundred_reconnections_leak_nothing(bluez, monkeypatch):
 
     collect(drop, strap.name)
     assert (np.array(counts[1]) <= np.array(counts[0]) + 2).all(), counts
+
+
+@pytest.mark.usefixtures("_short_scan")
+def test_a_device_that_shares_part_of_an_absent_straps_name_is_let_go(bluez):
+    present, late = Polar("A1", WAVE), Polar("B2", WAVE)
+    late.in_range = False
+    bluez(present, late, Strap("Speaker B200"))
+
+    def has_come(items):
+        late.in_range |= (items[-1].device, type(items[-1])) == ("B2", Stall)
+        return (items[-1].device, type(items[-1])) == ("B2", Chunk)
+
+    collect(has_come, "A1", "B2")
+    assert late.connections == 1
+
+
+@pytest.mark.usefixtures("_short_scan")
+def test_part_of_a_name_is_not_sought_in_the_address_of_a_nameless_device(bluez):
+    bluez(Strap("A0-9E-1A-00-00-00"))
+    with pytest.raises(BeatwireError, match="found no '9E'"):
+        collect(bool, "9E")

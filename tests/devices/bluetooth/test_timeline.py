@@ -115,3 +115,19 @@ def test_uart_takes_any_bytes(notifications):
     timeline.connect(0)
     items = [item for data in [*notifications, b"\n512\n" * 200] for item in timeline.feed(0, data)]
     assert [item for item in items + timeline.stall() if isinstance(item, Chunk)][-1].samples[-1] == 512
+
+
+def test_uart_values_without_line_endings_among_remarks_that_have_them():
+    timeline, values = UartTimeline("board", 250, None), [300 + n % 7 for n in range(200)]
+    timeline.connect(0)
+    sent = [b"ECG ready\n", *(b"%d" % value for value in values), b"BPM: 70\n"] * 2
+    items = [item for n, data in enumerate(sent) for item in timeline.feed(n / 250, data)]
+    assert np.concatenate([item.samples for item in items])[-350:].tolist() == values[50:] + values
+
+
+def test_a_long_absence_keeps_its_duration_though_the_rate_has_drifted():
+    slowed = polar(range(200), 130, shift=lambda n: max(0, n - 10) * 73 * (1 / 128 - 1 / 130))
+    last = POLAR_FRAME.decode(slowed[-1][1]).stamp
+    back = [(slowed[-1][0] + 3600, polar_frame(last + 3600, [0] * 73))]
+    [gap] = [item for item in run(slowed, back) if isinstance(item, Gap)]
+    assert gap.length / gap.fs == pytest.approx(3600, abs=1)
