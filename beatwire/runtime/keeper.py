@@ -15,7 +15,7 @@ from beatwire.devices.mqtt.listener import Listener, Place
 from beatwire.health import Health
 from beatwire.outputs.base import Output, Stream
 from beatwire.outputs.mqtt.outbox import Letter, Outbox
-from beatwire.runtime.checkpoint import RunUp, decode_checkpoint, encode_checkpoint, encode_run_up
+from beatwire.runtime.checkpoint import Checkpoint, decode_checkpoint, encode_checkpoint, encode_run_up
 from beatwire.runtime.database import Changes, Saved, pack_messages
 from beatwire.runtime.router import Router
 from beatwire.stream.events import Alert, Event
@@ -80,33 +80,37 @@ class Keeper(Output, Outbox):
     def restore(self, router: Router, listener: Listener | None = None) -> None:
         """Hand over what was saved. Call before the router runs."""
         saved, self._listener = self._saved, listener
+        done, retired = _read_progress(saved.settings)
         for device, text in saved.wearers.items():
-            try:
-                checkpoint = decode_checkpoint(text)
-            except ValueError as error:
-                log.warning("%s starts afresh: its saved state is damaged (%s)", device, error)
-                self._changes.wearers[device] = None
-                continue
-            age_s, run_up = max(0.0, time.time() - checkpoint.taken), checkpoint.run_up
-            if listener is not None and checkpoint.place is not None:
-                listener.resume(device, checkpoint.fs, checkpoint.place, age_s, run_up and run_up.place)
-                earlier = run_up or RunUp(checkpoint.snapshot, checkpoint.place)
-                self._points[device] = (
-                    _point(orjson.dumps(earlier.snapshot), earlier.place),
-                    _point(orjson.dumps(checkpoint.snapshot), checkpoint.place),
-                )
-            elif age_s > OLDEST_CHECKPOINT_S:
-                self._changes.wearers[device] = None
+            checkpoint = _read_checkpoint(device, text)
+            age_s = max(0.0, time.time() - checkpoint.taken) if checkpoint else 0.0
+            if checkpoint is None or (age_s > OLDEST_CHECKPOINT_S and not checkpoint.alerts):
+                self._changes.wearers[device], self._has_retired = None, True
+                if checkpoint and checkpoint.place:
+                    retired[checkpoint.place.topic] = checkpoint.place.done
                 continue
             router.checkpoints[device] = checkpoint
+            if listener is not None and checkpoint.place is not None:
+                place, run_up = checkpoint.place, checkpoint.run_up
+                listener.resume(device, checkpoint.fs, place, age_s, run_up and run_up.place)
+                latest = _point(orjson.dumps(checkpoint.snapshot), place)
+                self._points[device] = (
+                    _point(orjson.dumps(run_up.snapshot), run_up.place) if run_up else latest,
+                    latest,
+                )
         for device, endings in saved.episodes.items():
             with contextlib.suppress(orjson.JSONDecodeError):
                 router.history[device] = [orjson.loads(ending) for ending in endings]
         if listener is not None:
-            listener.read_again(saved.journal, *_read_progress(saved.settings))
+            listener.read_again(saved.journal, done, retired)
             if self._on_disk:
                 listener.keep_journal(self._note_received, self.when_saved)
         self._saved = Saved(letters=saved.letters)
+        saved.wearers, saved.episodes, saved.journal = (
+            {},
+            {},
+            [],
+        )  # they are large, and the caller may hold on
 
     async def open(self) -> None:
         self._saving = asyncio.create_task(self._keep_saving())
@@ -281,6 +285,14 @@ class Keeper(Output, Outbox):
 
 def _point(snapshot: bytes, place: Place) -> _Point:
     return _Point(encode_run_up(snapshot, place), place, time.monotonic())
+
+
+def _read_checkpoint(device: str, text: bytes) -> Checkpoint | None:
+    try:
+        return decode_checkpoint(text)
+    except ValueError as error:
+        log.warning("%s starts afresh: its saved state is damaged (%s)", device, error)
+        return None
 
 
 def _read_progress(settings: dict[str, str]) -> tuple[int, dict[str, int]]:

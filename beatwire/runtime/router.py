@@ -117,7 +117,8 @@ class Router:
         stream = self._stream_for(item, arrived - length / item.fs)
         if stream.started is not None:
             start_s, end_s = stream.position / item.fs, (stream.position + length) / item.fs
-            stream.started = self._clocks[item.device].follow(stream.started, start_s, end_s, arrived)
+            started = stream.started if stream.position else arrived - end_s  # a stall may have opened it
+            stream.started = self._clocks[item.device].follow(started, start_s, end_s, arrived)
         for output in self.outputs:
             output.signal(stream, item)
         if isinstance(item, Chunk):

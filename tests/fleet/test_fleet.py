@@ -75,7 +75,7 @@ def test_a_killed_workers_devices_resume_where_they_were(mosquitto, start, ecg, 
     wearers.send(5)
     fleet.says("has died").says("with 2 devices")
 
-    wait_until(lambda: status("a")["run"] != before["run"])
+    wait_until(lambda: status("a")["run"] != before["run"] and status("a")["online"])
     assert slow(status("a")) == slow(before) != []
     fleet.until(lambda: fleet.get("/health")[0] == 200)
     wearers.send_until(lambda: all(latest("beat", device)["time"] > killed_at + 10 for device in DEVICES))

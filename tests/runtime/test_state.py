@@ -34,9 +34,10 @@ def test_alerts_for_an_absent_broker_and_an_open_episode_outlive_a_kill(mosquitt
         durable = start(*command, "--state", tmp_path / "state").says("listening to")
         forgetful = start(*command).says("listening to")
         sender = mosquitto.watch()
+        wearers.send(sender, ARREST, range(35), "gone")
         wearers.send(sender, ARREST, range(35))
         for listener in (durable, forgetful):
-            listener.until(lambda listener=listener: listener.events("alert", kind=VF))
+            listener.until(lambda listener=listener: len(listener.events("alert", kind=VF)) == 2)
         with pytest.raises(BeatwireError, match="another beatwire is using"):
             StateFolder(tmp_path / "state")
         durable.process.kill()
@@ -47,9 +48,13 @@ def test_alerts_for_an_absent_broker_and_an_open_episode_outlive_a_kill(mosquitt
         wearers.send(sender, ARREST, range(35, 80))  # the broker keeps these for the session
         away.start()
         second = start(*command, "--state", tmp_path / "state")
-        second.until(lambda: subscriber.events("alert", kind=VF, state="end")).stop()
-    began, ended = wearers.alerts(subscriber, kind=VF)
-    assert began["time"] == durable.events("alert", kind=VF)[0]["time"]
+        second.until(lambda: subscriber.events("alert", kind=VF, state="end"))
+        second.until(lambda: subscriber.events("status", device="ann", online=True, alerts=[]))
+        gone = subscriber.wait_for("status", device="gone")
+        assert not any(status["online"] for status in gone) and VF in str(gone[-1]["interrupted"])
+        second.stop()
+    began, ended = wearers.alerts(subscriber, kind=VF, device="ann")
+    assert began["time"] == durable.events("alert", kind=VF, device="ann")[0]["time"]
     assert ended["reason"] == "recovered" and 59 < ended["time"] < 70
     assert ended["onset"] == pytest.approx(began["onset"], abs=0.5)
     assert second.events("alert", kind=VF, state="start"), "this process's own outputs must show it too"

@@ -57,12 +57,15 @@ class Presence:
             self._sender.set_will(status.topic, orjson.dumps(status.will()))
         self._introduce(status)
 
-    def update(self, stream: Stream, alerts: list[Alert]) -> None:
+    def update(self, stream: Stream, alerts: list[Alert], *, has_vitals: bool) -> None:
         status = self._statuses[stream]
+        has_returned = status.awaited and has_vitals
+        if has_returned:
+            status.awaited = False
         if alerts:
             status.note(alerts)
-        if alerts or status.battery != stream.battery:
-            self._retain(status, status.online())
+        if alerts or has_returned or status.battery != stream.battery:
+            self._retain(status, status.current())
 
     def end(self, stream: Stream) -> None:
         status = self._statuses.pop(stream)
@@ -109,7 +112,7 @@ class Presence:
                 self._sender.retain(topic, payload)
             for seconds in REMINDERS_S:
                 self._later(seconds, self._announce_monitor)
-        self._retain(status, status.online())
+        self._retain(status, status.current())
 
     def _retain(self, status: DeviceStatus, fields: Fields) -> None:
         if self._written is not None:

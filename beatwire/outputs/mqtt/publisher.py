@@ -90,12 +90,13 @@ class Publisher(Output):
     def events(self, stream: Stream, events: list[Event]) -> None:
         topics, sender = self._topics[stream], self._sender
         calm = self._has_room_for("vitals")
-        alerts = []
+        alerts, has_vitals = [], False
         for event in events:
             if type(event) is Beat:
                 if calm or self._admit("beat"):
                     sender.send(topics.beat, orjson.dumps(stream.describe(event)))
             elif type(event) is Vitals:
+                has_vitals = True
                 if calm or self._admit("vitals"):
                     sender.send(topics.vitals, orjson.dumps(stream.describe(event)))
             elif type(event) is Alert:
@@ -104,8 +105,7 @@ class Publisher(Output):
                     self._send_surely("alert", stream.describe(event))
             elif type(event) is Mark:
                 self._send_surely("marked", stream.describe(event))
-        if alerts or stream.battery is not None:
-            self._presence.update(stream, alerts)
+        self._presence.update(stream, alerts, has_vitals=has_vitals)
 
     def late(self, stream: Stream, alerts: list[Alert]) -> None:
         for alert in alerts:

@@ -18,6 +18,7 @@ class DeviceStatus:
     def __init__(self, stream: Stream) -> None:
         self.stream, self.topic = stream, device_topic(stream.device, "status")
         self.battery = stream.battery  # as last published
+        self.awaited = stream.position > 0  # it goes on from an earlier process, and may never send again
         self._starts: dict[str, Fields] = {}  # as they were published, before any correction of the clock
         self._interrupted: dict[str, Fields] = {}
 
@@ -34,12 +35,15 @@ class DeviceStatus:
         if in_sight and not any(map(is_unresolved, alerts)):
             self._interrupted.clear()
 
-    def online(self) -> Fields:
+    def current(self) -> Fields:
         self.battery = self.stream.battery
+        if self.awaited:
+            return self.offline()
         return self._fields(True, self._active(), list(self._interrupted.values()))
 
     def offline(self) -> Fields:
-        return self._fields(False, [], [*self._interrupted.values(), *self._active()])
+        active = [alert for alert in self._active() if alert["kind"] in RHYTHM_KINDS]
+        return self._fields(False, [], [*self._interrupted.values(), *active])
 
     def will(self) -> Fields:
         """Each change to a will costs a connection, so it holds only the bare facts of critical alerts."""
