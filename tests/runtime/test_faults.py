@@ -35,7 +35,7 @@ class Rig:
         self.progress = broker.watch("beatwire/+/marked")
         self.sender = broker.watch()
         self.signals = {device: self.write_script() for device in DEVICES}
-        self.second = 0
+        self.second, self.printed = 0, []
         self.reading = threading.Event()
         self.reading.set()
         self.start_listener()
@@ -53,7 +53,6 @@ class Rig:
         options = ["--jsonl", "--publish", self.broker.url, "--state", self.folder / "state"]
         self.listener = start_beatwire("listen", self.broker.url, *options, stdout=writer, stderr=writer)
         os.close(writer)
-        self.printed = []
         threading.Thread(target=self.read, args=(reader, self.printed), daemon=True).start()
 
     def read(self, reader, lines):
@@ -162,12 +161,16 @@ def test_every_episode_reaches_a_persistent_subscriber(mosquitto, tmp_path):
         rig.listener.kill()
     wait_until(lambda: rig.subscriber.events("status", type="monitor")[-1]["reason"] == "stopped")
 
+    (tmp_path / "printed").write_text("".join(rig.printed))  # to study a failure by
+    (tmp_path / "delivered").write_text("\n".join(map(json.dumps, rig.subscriber.events("alert"))))
     tally, missed, added = Counter(), [], []
     for device in DEVICES:
         samples, monitor = rig.kept(device), Monitor(FS)
         events = monitor.push(samples) + monitor.flush()
         expected = episodes(event.to_dict() for event in events if event.type == "alert")
-        delivered = episodes(wearers.alerts(rig.subscriber, device=device))
+        alerts = wearers.alerts(rig.subscriber, device=device)
+        delivered = episodes(alert for alert in alerts if "late" not in alert)
+        delivered += episodes(alert for alert in alerts if "late" in alert)
         missed += [(device, *each) for each in unmatched(expected, delivered)]
         added += [(device, *each) for each in unmatched(delivered, expected) if each[0] != "no_data"]
         tally.update(kind for kind, *_ in expected)

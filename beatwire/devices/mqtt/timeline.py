@@ -194,7 +194,8 @@ class Timeline:
         if not self._held:
             self._held_since = now
         self._held[index] = packet
-        hopeless = self.broken or len(self._held) > MOST_HELD
+        # A device whose connection broke too may send its unacknowledged messages after newer ones.
+        hopeless = (self.broken and not self.queued) or len(self._held) > MOST_HELD
         return self._release(now, give_up=True) if hopeless else []
 
     def _release(self, now: float, *, give_up: bool) -> list[Delivered]:
