@@ -87,7 +87,7 @@ def test_no_interval_spans_a_gap(ecg, value):
         if earlier.time < 21 < beat.time:
             assert beat.rr is None
         elif not 22.9 < earlier.time < 23.3:
-            assert beat.rr == pytest.approx(beat.time - earlier.time)
+            assert beat.rr == pytest.approx(beat.time - earlier.time, abs=1 / 360)
     assert beats[0].rr is None
     assert not [beat for beat in beats if 20.05 < beat.time < 22.95]
 

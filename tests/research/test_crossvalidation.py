@@ -3,7 +3,6 @@
 import itertools
 import json
 import shutil
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -23,7 +22,8 @@ from beatwire.research.evaluation.database import find_database, score_database
 from beatwire.research.folds import deal_by_name, deal_in_order
 from beatwire.research.papers.recipes import RECIPES, Recipe
 from beatwire.research.trainable import TRAINABLE, Training
-from beatwire.research.training import forest, recipe, rhythm_examples, rhythm_networks
+from beatwire.research.training import forest, recipe, rhythm_networks, wave_network
+from beatwire.research.training.optimiser import Rows
 from beatwire.stream.rhythm import AlertSettings
 
 NUMBERS = (106, 209, 223)
@@ -136,33 +136,32 @@ def test_the_default_model_is_fitted_without_the_fold(mitdb, monkeypatch, name):
 
 
 def test_the_rhythm_networks_are_rebuilt_and_cross_validated(data, monkeypatch, tmp_path):
-    def lead(name):
-        random = np.random.default_rng(len(name))
-        shipped = rhythm_examples.capture_lead(next(rhythm_examples.load_cases("cudb")))
-        rows = [
-            rhythm_examples.Rows(random.random((20, len(field)), dtype=np.float32), random.random(20) < 0.5)
-            for field in (
-                state["atrial"]["timing"]["features"],
-                state["atrial"]["features"],
-                state["departure"]["features"],
-            )
-        ]
-        return replace(shipped, name=name, timing=rows[0], atrial=rows[1], runs=rows[2])
-
-    state = Monitor(360).states[0]["rhythm"]
-    names = ["mitdb/101", "mitdb/106", "mitdb/108", "cudb/cu01", "noise/em"]
-    monkeypatch.setattr(rhythm_examples, "gather_leads", lambda: map(lead, names))
-    monkeypatch.setattr(rhythm_networks, "WAVE_STEPS", 5)
-    monkeypatch.setattr(rhythm_networks, "ROW_STEPS", 5)
+    names, random = ["mitdb/101", "mitdb/106", "mitdb/108", "cudb/cu01"], np.random.default_rng(0)
+    features, answers = random.random((20, 48), np.float32), np.eye(20, 3, dtype=np.float32)
+    rows = [Rows(name, name.split("/")[0], features + len(name), answers) for name in names]
+    shipped = read_model(SHIPPED / "rhythm.bwm").arrays
+    monkeypatch.setattr(
+        rhythm_networks, "gather_examples", lambda _: rhythm_networks.RhythmExamples(rows, [])
+    )
+    monkeypatch.setattr(
+        rhythm_networks, "fit_af_networks", lambda *_: {k: v for k, v in shipped.items() if k != "waves"}
+    )
+    monkeypatch.setattr(wave_network, "STEPS", 5)
     train(output=tmp_path / "mine.bwm", model="rhythm")
     assert read_model(tmp_path / "mine.bwm").records == names
 
+    record = load_record(data / "cudb" / "cu01")
     validation = CrossValidation("angle", "rhythm", AlertSettings(), "iir", 0)
-    monitor = validation.refit({"rhythm": deal_by_name(["cudb/cu01"])}, quiet)(
-        load_record(data / "cudb" / "cu01")
-    )
+    monitor = validation.refit({"rhythm": deal_by_name([record.name])}, quiet)(record)
     (model,) = validation._models.values()
-    assert "cudb/cu01" not in model.records
+    assert record.name not in model.records
     monitors = (monitor, Monitor(250, model=tmp_path / "mine.bwm"), Monitor(250))
+    for each in monitors:
+        each.push(record.signal)
     for one, other in itertools.combinations(monitors, 2):
-        assert one.states[0]["rhythm"].tobytes() != other.states[0]["rhythm"].tobytes()
+        assert (one.states[0]["rhythm"]["waves"]["odds"] != other.states[0]["rhythm"]["waves"]["odds"]).all()
+
+
+def test_a_record_is_known_by_any_path_to_it(data, monkeypatch):
+    monkeypatch.chdir(data / "mitdb")
+    assert set(plan_folds(find_database("./101"), "angle", "forest")) == {"forest"}

@@ -27,7 +27,7 @@ TWO_LEADS = ("vfdb", "mitdb", "svdb")
 VARIATIONS = {"cudb": 6, "vfdb": 1, "cinc2015": 1}
 ALERT_LAG_S = 4.0
 SLOWEST_VF, FASTEST_VT = 175, 230  # waves a minute
-STEPS = 5000
+STEPS = 3000
 # The share of each source in what is drawn. A plus sign stands for its rows with VF or VT.
 SHARES = {
     "cudb": 0.2, "cudb+": 0.2, "vfdb": 0.07, "vfdb+": 0.08, "mitdb": 0.05, "mitdb+": 0.015, "svdb": 0.05,
@@ -176,5 +176,5 @@ def gather_wave_examples(seed: int) -> Iterator[Rows]:
 def fit_wave_network(examples: Sequence[Rows], seed: int) -> dict[str, Trace]:
     rng = np.random.default_rng(seed)
     return {
-        "waves": pack(LAYERS, fit_network(LAYERS, examples, SHARES, rng, steps=STEPS, decay=0.1, jitter=0.2))
+        "waves": pack(LAYERS, fit_network(LAYERS, examples, SHARES, rng, steps=STEPS, decay=0.1, jitter=0.4))
     }

@@ -10,6 +10,7 @@ from beatwire.stream.rhythm.evidence.atrial import ATRIAL, follow_atria, suspect
 from beatwire.stream.rhythm.evidence.ectopy import ECTOPY, count_pvcs, follow_patterns
 from beatwire.stream.rhythm.evidence.history import (
     HISTORY,
+    OWN,
     WEARER,
     add_beat,
     is_clear,
@@ -100,8 +101,8 @@ TUNE = [
     0.0,
     2.0,
     10.0,
-    5,
-    0.27,
+    230,
+    0.8,
     0.0,
     6.0,
     0.8,
@@ -113,7 +114,7 @@ TUNE = [
     6.0,
     0.0,
     4.0,
-    12,
+    1.0,
     3.0,
     4.0,
     2.0,
@@ -140,6 +141,10 @@ def start_rhythm(state: Record, settings: AlertSettings) -> None:
 def _record_beat(state: Record, beat: Record, templates: Record) -> None:
     """Add the beat to the history. The rhythm may overrule its label."""
     history, shape = state.history, templates.beat.slope[:]
+    # Where no calm beat was ever seen, V on one shape after another says only that the wearer's QRS is wide.
+    unproven = beat.label == V and not templates.seen_calm and state.rhythm > IN_VT
+    if unproven and beat.similarity > OWN and past(history, np.int64(0)).likeness > OWN:
+        beat.label = Q
     own = is_own(beat, state.wearer)
     if continues_tachycardia(state, shape):
         own = False

@@ -29,7 +29,7 @@ from beatwire.stream.rhythm.evidence.wave_features import (
 )
 from beatwire.stream.rhythm.networks import NETWORKS, STARTS
 from beatwire.stream.rhythm.rhythms import IN_VF, IN_VT
-from beatwire.stream.rhythm.signs import ORGANISED_BEATS, OTHER_BEATS, VF, VT, set_sign, show
+from beatwire.stream.rhythm.signs import ORGANISED_BEATS, OTHER_BEATS, POOR_SIGNAL, VF, VT, set_sign, show
 
 LAYERS, START = NETWORKS["waves"], STARTS["waves"]
 VF_BEGINS, VF_GOES_ON, RUN = range(3)  # the network's answers
@@ -95,7 +95,7 @@ def _measure(
         describe_wearer(x, waves.own_qrs, wearer, stretch)
         x.knows_wearer, x.usual_breadth = 1.0, usual.breadth / 6
     else:
-        x.likeness = x.own_share = x.v_odds = 0.0
+        x.likeness = x.own_share = 0.0
         for k in range(FIRST_WEARER_FEATURE, len(WAVE_FEATURES)):
             x.values[k] = 0.0
     log_features(waves.log, float(first + length * THINNING), length / THIN_RATE, x.values[:])
@@ -112,11 +112,11 @@ def _shows_own_qrs(x: Record, tune: Record) -> bool:
 @kernel
 def _judge_fibrillation(state: Record, start: float, stop: float, now: float) -> None:
     waves, cusum, odds, tune = state.waves, state.waves.fibrillation, state.waves.odds, state.waves.tune
-    # Clean beats of one shape are a tachycardia, unless they are so fast that they merge into flutter.
-    newest = past(state.history, np.int64(0))
-    monomorphic = state.ventricular_run.alike >= tune[9] and newest.rr > tune[10] and stop - newest.time < 1.0
     verdict = odds[VF_GOES_ON if cusum.convinced or stop < waves.wary_until else VF_BEGINS]
-    if monomorphic and not cusum.convinced:
+    # Waves of one shape are a tachycardia, unless they are so fast that they are flutter.
+    if waves.stretch.rate > tune[9]:
+        verdict = max(verdict, odds[RUN] - tune[22])
+    elif waves.x.repetition > tune[10] and not cusum.convinced:
         verdict = NO
     onset = waves.departure if start - waves.departure < tune[19] else start
     weigh(cusum, verdict, max(onset, start - tune[19]) + tune[20], (tune[0], tune[1], tune[2], tune[3]))
@@ -182,7 +182,7 @@ def look_at_waves(
             state.ventricular_run.others = 3
     waves.run_odds = odds[RUN]
     _judge_fibrillation(state, start, stop, signal.time)
-    _judge_run(state, start, stop, signal.quality < 0.5)
+    _judge_run(state, start, stop, signal.quality < 0.5 or state.signs.bits >> POOR_SIGNAL & 1 != 0)
 
 
 @kernel
