@@ -159,7 +159,10 @@ def test_the_rhythm_networks_are_rebuilt_and_cross_validated(data, monkeypatch, 
     for each in monitors:
         each.push(record.signal)
     for one, other in itertools.combinations(monitors, 2):
-        assert (one.states[0]["rhythm"]["waves"]["odds"] != other.states[0]["rhythm"]["waves"]["odds"]).all()
+        assert (
+            one.states[0]["rhythm"]["waves"]["look"]["run"]
+            != other.states[0]["rhythm"]["waves"]["look"]["run"]
+        )
 
 
 def test_a_record_is_known_by_any_path_to_it(data, monkeypatch):

@@ -7,6 +7,7 @@ import numpy as np
 from beatwire.stream.compiled.jit import Record
 from beatwire.stream.events import ALERT_KINDS, Alert
 from beatwire.stream.rhythm.alerts import POLICIES
+from beatwire.stream.rhythm.evidence.fibrillation import RELAPSE_S
 from beatwire.stream.rhythm.rhythms import RHYTHMS
 from beatwire.stream.rhythm.signs import TECHNICAL, bits
 
@@ -66,9 +67,10 @@ def _resume_rhythm(state: Record, entry: dict[str, Any], now: float) -> None:
     kind = entry["kind"]
     state["rhythm"] = list(RHYTHMS).index(kind)
     if kind in ("ventricular_fibrillation", "atrial_fibrillation"):
-        cusum = state["waves"]["fibrillation"] if kind.startswith("v") else state["atrial"]["cusum"]
+        cusum = state["fibrillation" if kind.startswith("v") else "atrial"]["cusum"]
         cusum["convinced"], cusum["since"], cusum["until"] = True, entry["onset"], now
         state["atrial"]["last_usable"] = now
+        state["fibrillation"]["wary_until"] = now + RELAPSE_S * kind.startswith("v")
         state["signs"]["bits"] |= bits(kind)
     if np.shape(entry.get("shape")) == state["ventricular_run"]["shape"].shape:
         state["ventricular_run"]["shape"] = entry["shape"]

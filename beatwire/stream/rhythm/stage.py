@@ -8,6 +8,7 @@ from beatwire.stream.rhythm.alerts import ALERTS, due_alerts, update_alerts
 from beatwire.stream.rhythm.evidence.abrupt_runs import ABRUPT_RUN, follow_abrupt_run
 from beatwire.stream.rhythm.evidence.atrial import ATRIAL, follow_atria, suspects_af
 from beatwire.stream.rhythm.evidence.ectopy import ECTOPY, count_pvcs, follow_patterns
+from beatwire.stream.rhythm.evidence.fibrillation import FIBRILLATION, judge_organisation
 from beatwire.stream.rhythm.evidence.history import (
     HISTORY,
     OWN,
@@ -38,13 +39,12 @@ from beatwire.stream.rhythm.evidence.visibility import (
     judge_visibility,
     show_poor_signal,
 )
+from beatwire.stream.rhythm.evidence.wave_runs import WAVE_RUN, judge_usual_beat
 from beatwire.stream.rhythm.evidence.waves import (
     AFTER_R_S,
     BEFORE_R_S,
     SHORTEST_S,
     WAVES,
-    judge_organisation,
-    judge_usual_beat,
     look_at_waves,
 )
 from beatwire.stream.rhythm.rhythms import IN_AF, IN_VF, IN_VT, ORDINARY, next_rhythm
@@ -84,6 +84,8 @@ RHYTHM = np.dtype(
         ("ectopy", ECTOPY),
         ("ventricular_run", VENTRICULAR_RUN),
         ("abrupt_run", ABRUPT_RUN),
+        ("wave_run", WAVE_RUN),
+        ("fibrillation", FIBRILLATION),
         ("history", HISTORY),
         ("atrial", ATRIAL),
         ("alerts", ALERTS),
@@ -91,40 +93,6 @@ RHYTHM = np.dtype(
     ],
     align=True,
 )
-TUNE = [
-    0.0,
-    6.0,
-    -1.0,
-    6.0,
-    30.0,
-    -1.0,
-    0.0,
-    2.0,
-    10.0,
-    230,
-    0.8,
-    0.0,
-    6.0,
-    0.8,
-    0.5,
-    -2.5,
-    0.5,
-    1.8,
-    0.72,
-    6.0,
-    0.0,
-    4.0,
-    1.0,
-    3.0,
-    4.0,
-    2.0,
-    0.4,
-    0,
-    0,
-    0,
-    0,
-    0,
-]
 
 
 def start_rhythm(state: Record, settings: AlertSettings) -> None:
@@ -134,7 +102,6 @@ def start_rhythm(state: Record, settings: AlertSettings) -> None:
     state["alerts"]["muted"] = bits(*settings.muted)
     state["alerts"]["active_profile"] = settings.profile == "active"
     state["rhythm"] = ORDINARY
-    state["waves"]["tune"] = TUNE
 
 
 @kernel
@@ -151,7 +118,7 @@ def _record_beat(state: Record, beat: Record, templates: Record) -> None:
         if beat.label != V:
             beat.label, beat.confidence = V, beat.odds[V] * beat.certainty
     add_beat(history, beat, shape, own)
-    if state.rhythm == IN_VF or state.waves.fibrillation.convinced:
+    if state.rhythm == IN_VF or state.fibrillation.cusum.convinced:
         beat.label, beat.confidence = Q, 0.0
     if own and state.rhythm > IN_VT:
         usual = templates.clusters[templates.dominant]
@@ -181,11 +148,12 @@ def rhythm_beat(
             look_at_waves(state, signal, templates, slope, trace, weights, stop)
     if own:
         waves.departure = beat.time + AFTER_R_S
-    judge_organisation(state)
-    add_interval(state, beat.time - beat.rr, beat.rr)
-    add_interval(state, beat.time, beat.next_rr)
+    if state.rhythm == IN_VF:
+        judge_organisation(state)
     if signal.quality < GOOD_QUALITY:
         judge_steadiness(state.rates, state.history)
+    add_interval(state, beat.time - beat.rr, beat.rr)
+    add_interval(state, beat.time, beat.next_rr)
     follow_ventricular_run(state, beat, templates.beat.slope[:])
     follow_abrupt_run(state, beat)
     follow_patterns(state, beat, status.readable and state.rhythm > IN_VT)
@@ -213,9 +181,9 @@ def _decide(state: Record, now: float, queue: Record) -> None:
 
 @kernel
 def _heart_rate(state: Record, now: float) -> float:
-    rates, waves = state.rates, state.waves
-    if state.rhythm == IN_VT and waves.running_until > now - SHORTEST_S:
-        return waves.rate  # type: ignore[no-any-return]  # not every wave is found as a beat
+    rates, run = state.rates, state.wave_run
+    if state.rhythm == IN_VT and run.seen_until > now - SHORTEST_S:
+        return run.rate  # type: ignore[no-any-return]  # not every wave is found as a beat
     count = min(rates.count, SHOWN_INTERVALS)
     fresh = now - rates.until < state.settings.asystole_seconds + LABEL_LAG_S
     return 60 / mean_interval(rates, count, np.int64(0)) if count >= 2 and fresh else np.nan

@@ -3,7 +3,7 @@
 import numpy as np
 
 from beatwire.stream.compiled.jit import Record, kernel
-from beatwire.stream.rhythm.evidence.history import KEPT, past
+from beatwire.stream.rhythm.evidence.history import CLEAN, KEPT, past
 from beatwire.stream.rhythm.signs import BRADYCARDIA, TACHYCARDIA, show
 
 LONGEST_BREAK_S = 5.0  # intervals on the two sides of a longer gap are not one rhythm
@@ -14,7 +14,7 @@ ABRUPT_FALL = 1.45  # in the mean interval; a 2:1 block doubles it
 BASELINE = 16  # intervals before those under the limit
 SHOWN_INTERVALS = 8  # behind the heart rate in `vitals`
 # Noise does not keep time: own beats this near to their mean interval are seen, whatever the quality.
-STEADY_BEATS, STEADY, ALIKE = 8, 0.1, 0.8
+STEADY_BEATS, STEADY, ALIKE = 8, 0.1, 0.6
 BOTH = 1 << BRADYCARDIA | 1 << TACHYCARDIA
 
 RATES = np.dtype(
@@ -52,12 +52,14 @@ def _judge_rate(state: Record, kind: int, limit: float, beats: int, sign: float)
     credible = ventricular = beyond = 0
     for age in range(count):
         beyond += sign * (60 - rates.lengths[(rates.count - 1 - age) & (KEPT - 1)] * limit) > 0
-        credible += past(history, age).credible
+        # False beats could make a rate fast, but only missed ones could make it slow.
+        credible += past(history, age).credible or (sign < 0 and past(history, age).noise < CLEAN)
         ventricular += past(history, age).ventricular
     if not holds and beyond < min(2, count):  # one long interval is a pause, not a rate
         return
+    believed = credible >= CREDIBLE * count or rates.steady_until > rates.until
     hidden = sign < 0 and state.waves.obscured_until > onset + interval  # beats may lie under the waves
-    if not holds and (credible < CREDIBLE * count or hidden or state.waves.artefact_until > onset):
+    if not holds and (not believed or hidden or state.waves.artefact_until > max(onset, 0.0)):
         rates.doubtful = True
         return
     earlier = min(BASELINE, rates.count - count, KEPT - count)

@@ -138,7 +138,7 @@ def judge_silence(state: Record, signal: Record, peak: Record, trace: Trace) -> 
     if signal.missing_for > 0 or signal.flat_for > 0 or silence.stalled:
         _judge_connection(state, signal)
     fibrillating = signs.bits >> VF & 1
-    waves_until = max(signs.conditions[VF].until, state.waves.last_wave)
+    waves_until = max(signs.conditions[VF].until, state.wave_run.last_wave)
     silence.watched_since = now if signs.bits & NO_SIGNAL else max(silence.watched_since, waves_until)
 
     # A peak that ends the silence is counted afterwards, so that the silence is measured in full.

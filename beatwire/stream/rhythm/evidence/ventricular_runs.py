@@ -6,6 +6,7 @@ from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.qrs.templates import SHAPE
 from beatwire.stream.records import N, S, V
 from beatwire.stream.rhythm.evidence.history import CLEAN, past, shape_likeness
+from beatwire.stream.rhythm.evidence.waves import AFTER_R_S
 from beatwire.stream.rhythm.rhythms import IN_VT
 from beatwire.stream.rhythm.signs import COUPLET, OTHER_BEATS, VT, set_sign, show
 
@@ -14,6 +15,10 @@ LONGEST_RR_S = 2.0
 SLOWED = 1.08  # times the limit's interval
 OTHERS_TO_END = 3  # one or two are capture or fusion beats, which VT may have
 ONE_SHAPE, REGULAR = 0.9, 0.08  # each beat's likeness to the one before, and the change in its interval
+WITHIN_RUN = 0.4  # of the trees' votes for V
+REFUTED = -2.5  # the waves' log odds of a run
+AFTER_ARTEFACT_S = 2.0
+ARTEFACT_LOOKS_TO_END = 3
 
 VENTRICULAR_RUN = np.dtype(
     [
@@ -51,7 +56,7 @@ def _follow_tachycardia(state: Record, beat: Record) -> None:
     """Only a clean beat that is own, slow or conducted speaks against VT. Noise and missed beats do not."""
     run, limit = state.ventricular_run, state.settings.ventricular_tachycardia_rate
     slow, conducted = beat.rr * limit > 60 * SLOWED, beat.label == N or beat.label == S
-    doubted = (slow or conducted) and beat.noise < CLEAN and state.waves.running_until < beat.time
+    doubted = (slow or conducted) and beat.noise < CLEAN and state.wave_run.seen_until < beat.time
     if doubted or past(state.history, np.int64(0)).own:
         run.others += 1
     elif run.length >= 2 and beat.rr * limit < 60:
@@ -65,11 +70,11 @@ def _judge_labels(state: Record, beat: Record) -> None:
     first = past(state.history, needed - 1).time
     rate = 60 * (needed - 1) / (beat.time - first)
     # The waves' own verdict may overrule a few labels, but not a long run of one clean shape.
-    borne_out = (waves.looked_until > first and waves.run_odds > waves.tune[15]) or run.alike >= 2 * needed
+    borne_out = (waves.look.stop > first and waves.look.run > REFUTED) or run.alike >= 2 * needed
     if (
         rate > state.settings.ventricular_tachycardia_rate
         and borne_out
-        and waves.artefact_until < first - waves.tune[25]
+        and waves.artefact_until <= max(first - AFTER_ARTEFACT_S, 0.0)
     ):
         run.others = 0
         show(state.signs, VT, first, beat.time, rate, float(needed))
@@ -80,9 +85,7 @@ def follow_ventricular_run(state: Record, beat: Record, shape: Record) -> None:
     run, needed = state.ventricular_run, state.settings.ventricular_tachycardia_beats
     newest = past(state.history, np.int64(0))
     # Within a run, a beat that is not own needs fewer of the trees' votes.
-    ventricular = beat.label == V or (
-        run.length > 0 and not newest.own and beat.odds[V] > state.waves.tune[26]
-    )
+    ventricular = beat.label == V or (run.length > 0 and not newest.own and beat.odds[V] > WITHIN_RUN)
     if not (ventricular and beat.rr < LONGEST_RR_S):
         if 2 <= run.length < needed and run.labelled == run.length:
             last = past(state.history, np.int64(1)).time
@@ -98,8 +101,14 @@ def follow_ventricular_run(state: Record, beat: Record, shape: Record) -> None:
         share = np.float32(0.2 if state.rhythm == IN_VT else 0.6)
         for k in range(SHAPE):
             run.shape[k] += share * (shape[k] - run.shape[k])
+    slow = beat.rr * state.settings.ventricular_tachycardia_rate > 60
+    if beat.label == N and slow and beat.noise < CLEAN and state.wearer.trusted:
+        state.wave_run.conducted_until = beat.time + AFTER_R_S
     if state.rhythm == IN_VT:
         _follow_tachycardia(state, beat)
     elif run.length >= needed:
         _judge_labels(state, beat)
-    set_sign(state.signs, OTHER_BEATS, run.others >= OTHERS_TO_END)
+    artefact = (
+        state.waves.artefact_looks >= ARTEFACT_LOOKS_TO_END and state.waves.artefact_until > beat.time - 1
+    )
+    set_sign(state.signs, OTHER_BEATS, run.others >= OTHERS_TO_END or artefact)

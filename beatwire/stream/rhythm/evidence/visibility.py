@@ -3,6 +3,7 @@
 import numpy as np
 
 from beatwire.stream.compiled.jit import Record, kernel
+from beatwire.stream.rhythm.evidence.fibrillation import suspects_vf
 from beatwire.stream.rhythm.evidence.silence import STOPPED
 from beatwire.stream.rhythm.rhythms import IN_ASYSTOLE, IN_VF, IN_VT
 from beatwire.stream.rhythm.signs import (
@@ -42,17 +43,13 @@ def show_poor_signal(state: Record, onset: float, now: float) -> None:
 
 @kernel
 def judge_noise(state: Record, signal: Record) -> None:
-    visibility, silence, signs, waves, now = (
-        state.visibility,
-        state.silence,
-        state.signs,
-        state.waves,
-        signal.time,
-    )
+    visibility, silence, signs, now = state.visibility, state.silence, state.signs, signal.time
     was_poor, stopped = signs.bits >> POOR_SIGNAL & 1, signs.bits & STOPPED
     signs.bits &= ~(1 << POOR_SIGNAL)
     lasts = VT_LASTS_S if state.rhythm == IN_VT else RUN_LASTS_S
-    if signs.bits & (NO_SIGNAL | 1 << VF) or waves.running_until > now - lasts:  # something else explains it
+    if signs.bits & (NO_SIGNAL | 1 << VF) or state.wave_run.seen_until > max(
+        now - lasts, 0.0
+    ):  # something else explains it
         visibility.noisy, visibility.good_until = False, now
         return
     # Waves that are neither VF nor beats leave an arrest unresolved, and that is said too.
@@ -60,11 +57,15 @@ def judge_noise(state: Record, signal: Record) -> None:
     unresolved = arrested and not stopped
     doubtful = state.rates.doubtful and now - state.rates.until < DOUBT_LASTS_S
     visibility.noisy = silence.noisy or doubtful or unresolved
-    undecided = unresolved or waves.fibrillation.total > 0 or waves.fibrillation.convinced
+    undecided = unresolved or suspects_vf(state.fibrillation)
     patience = UNDECIDED_S if undecided and not was_poor else 0.0
     if not visibility.noisy or np.isnan(signal.last_peak):
         visibility.good_until = now
-    elif was_poor or now - visibility.good_until >= state.settings.poor_signal_seconds + patience:
+    elif (
+        was_poor
+        or (doubtful and not undecided)
+        or now - visibility.good_until >= state.settings.poor_signal_seconds + patience
+    ):
         show_poor_signal(state, visibility.good_until, now)
     unexplained = silence.beatless_for >= state.settings.asystole_seconds + patience and not stopped
     if unexplained or silence.overloaded_pause:

@@ -1,0 +1,60 @@
+"""Ventricular tachycardia from the waves, where its beats are not all found or there is no usual beat yet."""
+
+import numpy as np
+
+from beatwire.stream.compiled.jit import Record, kernel
+from beatwire.stream.rhythm.evidence.cusum import CUSUM, weigh
+from beatwire.stream.rhythm.evidence.history import CLEAN
+from beatwire.stream.rhythm.rhythms import IN_VT
+from beatwire.stream.rhythm.signs import OTHER_BEATS, VT, show
+
+CONVINCING, CONVINCING_IN_NOISE = -1.0, 2.0  # log odds
+OPENING_LIMITS = (0.0, 6.0, 0.0, 0.0)  # with no usual beat to compare, one look is not enough
+REPEATS = 0.1  # waves that repeat less have no rate
+END_WAVES = 0.8  # the first and the last wave lie partly outside the span between them
+NARROW = 4.0  # breadth of a QRS that no ventricle makes on its own
+OPENING_BEATS = 30  # a fast, wide rhythm that is not taken for VT by then is the wearer's own
+FEWEST_BEATS = 3
+
+WAVE_RUN = np.dtype(
+    [
+        ("onset", "f8"),
+        ("last_wave", "f8"),
+        ("seen_until", "f8"),  # the end of the last look that found it
+        ("rate", "f8"),
+        ("conducted_until", "f8"),  # no run reaches back past a clean, slower beat from above the ventricles
+        ("opening", CUSUM),
+    ],
+    align=True,
+)
+
+
+@kernel
+def judge_wave_run(state: Record, noisy: bool) -> None:
+    """Weigh the last look at the waves."""
+    run, look, settings = state.wave_run, state.waves.look, state.settings
+    running = look.run > (CONVINCING_IN_NOISE if noisy and state.rhythm != IN_VT else CONVINCING)
+    if not state.wearer.trusted and state.rhythm != IN_VT:
+        weigh(run.opening, look.run, look.start, OPENING_LIMITS)
+        running, run.opening.convinced = run.opening.convinced, False
+    if not (running and look.rate > settings.ventricular_tachycardia_rate and look.repetition > REPEATS):
+        return
+    # Once the run is longer than one look, its waves are counted on.
+    run.onset = max(look.first_wave if run.seen_until < look.start else run.onset, run.conducted_until)
+    run.seen_until, run.last_wave, run.rate = look.stop, look.last_wave, look.rate
+    count = np.floor((run.last_wave - run.onset) * run.rate / 60 + END_WAVES)
+    if count >= settings.ventricular_tachycardia_beats:
+        show(state.signs, VT, run.onset, run.last_wave - 0.1, run.rate, count)
+        state.ventricular_run.others = 0
+        state.signs.bits &= ~(1 << OTHER_BEATS)
+
+
+@kernel
+def judge_usual_beat(state: Record, beat: Record, breadth: float) -> None:
+    """A stream may open in VT, so a usual beat is trusted only once it is slow, narrow or judged."""
+    wearer = state.wearer
+    if wearer.trusted or wearer.own_beats < FEWEST_BEATS or beat.noise >= CLEAN:
+        return
+    slow = wearer.rr * state.settings.ventricular_tachycardia_rate > 60
+    judged = wearer.own_beats > OPENING_BEATS and state.wave_run.opening.total == 0
+    wearer.trusted = slow or judged or breadth < NARROW
