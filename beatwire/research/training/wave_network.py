@@ -33,7 +33,7 @@ SHARES = {
     "cudb": 0.2, "cudb+": 0.2, "vfdb": 0.07, "vfdb+": 0.08, "mitdb": 0.05, "mitdb+": 0.015, "svdb": 0.05,
     "svdb+": 0.003, "nstdb": 0.01, "cinc2015": 0.16, "cinc2015+": 0.04, "cinc2017": 0.06,
     "ventricular_beats+": 0.06, "conducted_beats": 0.07, "ventricular_waves+": 0.03, "fibrillation+": 0.02,
-    "motion": 0.12, "noisy_heart": 0.06, "loose_electrode": 0.04, "slow_waves": 0.01,
+    "motion": 0.12, "noisy_heart": 0.06, "loose_electrode": 0.06, "slow_waves": 0.01,
 }  # fmt: skip
 NOISE_ALONE = ("loose_electrode", "cinc2015", "cinc2017")  # says nothing of whether VF goes on beneath it
 

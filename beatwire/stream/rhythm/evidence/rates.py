@@ -14,7 +14,7 @@ ABRUPT_FALL = 1.45  # in the mean interval; a 2:1 block doubles it
 BASELINE = 16  # intervals before those under the limit
 SHOWN_INTERVALS = 8  # behind the heart rate in `vitals`
 # Noise does not keep time: own beats this near to their mean interval are seen, whatever the quality.
-STEADY_BEATS, STEADY, ALIKE = 8, 0.1, 0.6
+STEADY_BEATS, STEADY, ALIKE = 8, 0.1, 0.55
 BOTH = 1 << BRADYCARDIA | 1 << TACHYCARDIA
 
 RATES = np.dtype(
@@ -50,8 +50,12 @@ def _judge_rate(state: Record, kind: int, limit: float, beats: int, sign: float)
     if excess <= (-MARGIN if holds else 0.0) or count < beats - 1:
         return
     credible = ventricular = beyond = 0
+    start = first = rates.until  # `first` opens the earliest interval beyond the limit
     for age in range(count):
-        beyond += sign * (60 - rates.lengths[(rates.count - 1 - age) & (KEPT - 1)] * limit) > 0
+        length = rates.lengths[(rates.count - 1 - age) & (KEPT - 1)]
+        start -= length
+        if sign * (60 - length * limit) > 0:
+            beyond, first = beyond + 1, start
         # False beats could make a rate fast, but only missed ones could make it slow.
         credible += past(history, age).credible or (sign < 0 and past(history, age).noise < CLEAN)
         ventricular += past(history, age).ventricular
@@ -67,7 +71,7 @@ def _judge_rate(state: Record, kind: int, limit: float, beats: int, sign: float)
     sinus = not fell and 2 * ventricular < count and SINUS_RATES[0] <= rate <= SINUS_RATES[1]
     rates.gradual = sinus and (rates.gradual or not holds)
     until = rates.until if excess > 0 else signs.conditions[kind].until
-    show(signs, kind, onset, until, rate, float(beats))
+    show(signs, kind, first, until, rate, float(beats))
 
 
 @kernel
@@ -95,9 +99,9 @@ def add_interval(state: Record, start: float, length: float) -> None:
 def judge_steadiness(rates: Record, history: Record) -> None:
     newest = past(history, np.int64(0))
     mean = (newest.time - past(history, np.int64(STEADY_BEATS)).time) / STEADY_BEATS
-    on_time = likeness = 0.0
+    on_time, least = 0, 1.0
     for age in range(STEADY_BEATS):
         on_time += abs(past(history, age).rr - mean) < STEADY * mean
-        likeness += past(history, age).likeness
-    steady = on_time == STEADY_BEATS and likeness > ALIKE * STEADY_BEATS
+        least = min(least, past(history, age).likeness)
+    steady = on_time == STEADY_BEATS and least > ALIKE
     rates.steady_until = newest.time + 2 * mean + 0.5 if steady else 0.0  # until the next label is due

@@ -21,6 +21,7 @@ from beatwire.stream.rhythm.signs import (
 
 TRUSTED_QUALITY = 0.5
 STILL = 0.035  # QRS heights in a 60th of a second: a trace that moves less can hide no beat
+STILL_SO_FAR = 0.05  # once a pause is known, the P wave that ends it must not make it noise
 STILL_IF_CLIPPED, CLIPPED = 0.004, 0.05  # rails that cut off the beats cut off their motion too
 RAILED = 0.15  # a trace this often on a rail can rest there through a whole beat
 STILL_STEPS = 66
@@ -47,6 +48,7 @@ SILENCE = np.dtype(
         ("overloaded", "?"),  # it was displaced during this silence
         ("stranded", "?"),  # it has lain far off for the whole of this silence
         ("overloaded_pause", "?"),  # for so long that it would have been a pause
+        ("stopped", "?"),  # a pause or a standstill was shown at the last tick
         ("stalled", "?"),  # the source went silent, and no sample has come since
         ("noisy", "?"),
     ],
@@ -59,7 +61,7 @@ def _is_still(silence: Record, signal: Record, trace: Trace, until: float) -> bo
     total, count = 0.0, int(until * RATE) - QRS_SAMPLES
     for at in range(count - 3 * STILL_STEPS, count, 3):
         total += abs(trace[at & WRAP] - trace[(at - 3) & WRAP])
-    limit = STILL_IF_CLIPPED if signal.clipped > CLIPPED else STILL
+    limit = STILL_IF_CLIPPED if signal.clipped > CLIPPED else STILL_SO_FAR if silence.stopped else STILL
     return bool(
         total / STILL_STEPS < limit * silence.qrs_height and (signal.clipped < RAILED or signal.flat_for > 1)
     )
@@ -134,6 +136,7 @@ def _judge_standstill(state: Record, signal: Record, trace: Trace, since: float,
 def judge_silence(state: Record, signal: Record, peak: Record, trace: Trace) -> None:
     """Show a lost connection, a pause or a standstill. `peak` is the newest one."""
     silence, signs, now = state.silence, state.signs, signal.time
+    silence.stopped = signs.bits & STOPPED != 0
     signs.bits &= ~DECIDED_HERE
     if signal.missing_for > 0 or signal.flat_for > 0 or silence.stalled:
         _judge_connection(state, signal)

@@ -10,11 +10,14 @@ from beatwire.stream.rhythm.signs import OTHER_BEATS, VT, show
 
 CONVINCING, CONVINCING_IN_NOISE = -1.0, 2.0  # log odds
 OPENING_LIMITS = (0.0, 6.0, 0.0, 0.0)  # with no usual beat to compare, one look is not enough
+# Under this rate, a wide rhythm is more and more often a sinus tachycardia with a blocked bundle branch.
+SELDOM_SINUS, PRIOR_PER_BEAT = 130.0, 0.1
 REPEATS = 0.1  # waves that repeat less have no rate
 END_WAVES = 0.8  # the first and the last wave lie partly outside the span between them
 NARROW = 4.0  # breadth of a QRS that no ventricle makes on its own
 OPENING_BEATS = 30  # a fast, wide rhythm that is not taken for VT by then is the wearer's own
 FEWEST_BEATS = 3
+SAME_ONSET_S = 0.25
 
 WAVE_RUN = np.dtype(
     [
@@ -35,16 +38,20 @@ def judge_wave_run(state: Record, noisy: bool) -> None:
     run, look, settings = state.wave_run, state.waves.look, state.settings
     running = look.run > (CONVINCING_IN_NOISE if noisy and state.rhythm != IN_VT else CONVINCING)
     if not state.wearer.trusted and state.rhythm != IN_VT:
-        weigh(run.opening, look.run, look.start, OPENING_LIMITS)
+        prior = min((look.rate - SELDOM_SINUS) * PRIOR_PER_BEAT, 0.0)
+        weigh(run.opening, look.run + prior, look.start, OPENING_LIMITS)
         running, run.opening.convinced = run.opening.convinced, False
     if not (running and look.rate > settings.ventricular_tachycardia_rate and look.repetition > REPEATS):
         return
     # Once the run is longer than one look, its waves are counted on.
     run.onset = max(look.first_wave if run.seen_until < look.start else run.onset, run.conducted_until)
     run.seen_until, run.last_wave, run.rate = look.stop, look.last_wave, look.rate
+    labels = state.ventricular_run
+    if labels.length >= FEWEST_BEATS and abs(labels.onset - run.onset) < SAME_ONSET_S:  # beats are exact
+        run.onset = labels.onset
     count = np.floor((run.last_wave - run.onset) * run.rate / 60 + END_WAVES)
     if count >= settings.ventricular_tachycardia_beats:
-        show(state.signs, VT, run.onset, run.last_wave - 0.1, run.rate, count)
+        show(state.signs, VT, run.onset, run.last_wave - 30 / run.rate, run.rate, count)
         state.ventricular_run.others = 0
         state.signs.bits &= ~(1 << OTHER_BEATS)
 
