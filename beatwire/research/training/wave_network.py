@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from beatwire.models.default import shipped_weights
 from beatwire.research.databases import DS2, AnnotatedRecord, Span, database_folder, load_record
@@ -76,7 +77,7 @@ def _wave_rate(features: Trace) -> Samples:
     return 60 * THIN_RATE / 20 / np.exp(features[:, WAVE_FEATURES.index("period")])  # type: ignore[no-any-return]
 
 
-def _either(yes: Samples, no: Samples) -> Samples:
+def _either(yes: ArrayLike, no: ArrayLike) -> Samples:
     return np.where(yes, 1.0, np.where(no, 0.0, np.nan))
 
 

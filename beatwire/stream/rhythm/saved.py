@@ -72,5 +72,5 @@ def _resume_rhythm(state: Record, entry: dict[str, Any], now: float) -> None:
         state["atrial"]["last_usable"] = now
         state["fibrillation"]["wary_until"] = now + RELAPSE_S * kind.startswith("v")
         state["signs"]["bits"] |= bits(kind)
-    if np.shape(entry.get("shape")) == state["ventricular_run"]["shape"].shape:
+    if np.shape(entry.get("shape", ())) == state["ventricular_run"]["shape"].shape:
         state["ventricular_run"]["shape"] = entry["shape"]
