@@ -2,139 +2,64 @@
 
 import numpy as np
 
-from beatwire.stream.compiled.jit import Record, kernel, python_kernel
+from beatwire.stream.compiled.jit import Record, kernel
+from beatwire.stream.feature_log import FEATURE_LOG, log_features
 from beatwire.stream.network import run_network
-from beatwire.stream.records import WRAP, N, S, Trace
+from beatwire.stream.records import N, S, Trace
 from beatwire.stream.rhythm.evidence.cusum import CUSUM, STRONGEST, weigh
+from beatwire.stream.rhythm.evidence.interval_order import (
+    INTERVAL_ORDER,
+    ORDER_FEATURES,
+    ORDERS,
+    RECENT,
+    add_conducted_interval,
+    beyond,
+)
+from beatwire.stream.rhythm.evidence.p_waves import (
+    MEANS,
+    MEMORY,
+    P_MEANS,
+    P_SHAPE,
+    P_WAVES,
+    describe_p_wave,
+    seek_p_wave,
+)
 from beatwire.stream.rhythm.networks import NETWORKS, STARTS
 from beatwire.stream.rhythm.signs import AF, ORDERED, set_sign, show
 
-RECENT = 24  # intervals that a new one is compared with
-MEMORY = 20  # beats in each running mean
-FEWEST = 6
-FORGET_S = 30.0  # without a usable interval
+# Running means over every beat, since noise makes false beats and hides P waves.
+BEAT_FEATURES = ("noise", "certainty", "similarity", "misshapen", "height_change", "ventricular", "unseen")
+ATRIAL_FEATURES = (*ORDER_FEATURES, *P_MEANS, *P_SHAPE, *BEAT_FEATURES, "maturity")
+INPUTS, SHAPES, QUALITIES = len(ATRIAL_FEATURES), len(P_SHAPE), len(BEAT_FEATURES)
+FIRST_SHAPE, FIRST_QUALITY = ATRIAL_FEATURES.index(P_SHAPE[0]), ATRIAL_FEATURES.index(BEAT_FEATURES[0])
+LAYERS, START = NETWORKS["atrial"], STARTS["atrial"]
+AF_BEGINS, AF_GOES_ON = range(2)  # the network's answers: noise speaks against the first only
 
-TIMING_FEATURES = (
-    "small_steps", "medium_steps", "large_steps", "steps_over_two", "steps_over_three", "nearest_lag",
-    "matches", "pair_matches", "nearest_pair", "trend", "bends", "early", "late", "interval", "maturity",
-)  # fmt: skip
-ATRIAL_FEATURES = (
-    "near_likeness", "far_likeness", "likeness", "last_likeness", "p_size", "residue", "noise",
-    "similarity", "ventricular", "interval", "maturity", "timing_odds",
-)  # fmt: skip
-TIMINGS, ATRIALS = len(TIMING_FEATURES), len(ATRIAL_FEATURES)
-VENTRICULAR = ATRIAL_FEATURES.index("ventricular")
-TIMING_LAYERS, ATRIAL_LAYERS = NETWORKS["timing"], NETWORKS["atrial"]
-TIMING_START, ATRIAL_START = STARTS["timing"], STARTS["atrial"]
-STEADY = 0.42  # `small_steps` under this needs no second look
-LIMITS = (0.0, 10.0, -0.5, 20.0)
-LAG_BEATS = 12  # from the onset to the first look that shows it
+FEWEST = 7  # intervals for a first look
+LIMITS = (0.3, 9.0, 0.3, 15.0)
+STEADY_ODDS = -10.0
+FORGET_S = 30.0  # without a readable beat
+REPEATS = 0.7  # the likeness of a P wave to the last
+ORDERLY_BEATS = 6.0  # this many, with a calm step or a repeated P wave, date a change of rhythm
+LAG_BEATS = 25  # the most by which the running means trail such a change
 
-# The slopes from 290 to 70 ms before R, where a P wave lies.
-P_POINTS = 16
-P_OFFSETS = np.linspace(-50, -14, P_POINTS).round().astype(np.int64)
-
-TIMING = np.dtype(
-    [("count", "i8"), ("usual", "f8"), ("logs", "f4", RECENT + 1), ("features", "f4", sum(TIMING_LAYERS))],
-    align=True,
-)
 ATRIAL = np.dtype(
     [
         ("cusum", CUSUM),
-        ("timing", TIMING),
-        ("last_usable", "f8"),
+        ("order", INTERVAL_ORDER),
+        ("p_waves", P_WAVES),
+        ("last_usable", "f8"),  # the last readable beat, of any kind
         ("last_conducted", "?"),
-        ("template", "f4", P_POINTS),
-        ("last_wave", "f4", P_POINTS),
-        ("features", "f4", sum(ATRIAL_LAYERS)),
+        ("beats", "i8"),
+        ("height", "f8"),
+        ("orderly", "f8"),  # from 0 to `ORDERLY_BEATS`
+        ("last_order", "f8"),  # when it was last at the top
+        ("last_disorder", "f8"),  # and at the bottom
+        ("log", FEATURE_LOG),
+        ("features", "f4", sum(LAYERS)),
     ],
     align=True,
 )
-
-
-@kernel
-def beyond(value: float, size: float) -> float:
-    """A soft threshold: 0 for a value of nothing, one half at `size`."""
-    return value * value / (value * value + size * size)
-
-
-@python_kernel
-def time_interval(timing: Record, rr: float) -> None:
-    """Premature atrial beats leave most intervals alike, or repeat a pattern. Fibrillation does neither."""
-    logs, new = timing.logs, np.float32(np.log(rr))
-    timing.count += 1
-    for age in range(RECENT, 0, -1):
-        logs[age] = logs[age - 1]
-    logs[0] = new
-    timing.usual += (new - timing.usual) / min(timing.count, 8)
-    if timing.count < 4:
-        return
-    known = min(timing.count - 2, RECENT - 1)
-    matches = pairs = np.float32(0)
-    nearest = np.float32(1)
-    for age in range(known):
-        apart = abs(new - logs[age + 1])
-        pair_apart = max(apart, abs(logs[1] - logs[age + 2]))
-        matches += np.float32(apart < 0.04)
-        pairs += np.float32(pair_apart < 0.07)
-        nearest = min(nearest, pair_apart)
-    step, last_step = np.float64(new - logs[1]), np.float64(logs[1] - logs[2])
-    over_two, over_three, excess = np.float64(new - logs[2]), np.float64(new - logs[3]), new - timing.usual
-    values = (
-        beyond(step, 0.04),
-        beyond(step, 0.12),
-        beyond(step, 0.35),
-        beyond(over_two, 0.07),
-        beyond(over_three, 0.07),
-        beyond(min(abs(step), abs(over_two), abs(over_three)), 0.04),
-        matches / known,
-        pairs / known,
-        beyond(np.float64(nearest), 0.06),
-        step * last_step / (abs(step * last_step) + 0.003),
-        beyond(step - last_step, 0.12),
-        beyond(min(excess, 0.0), 0.2),
-        beyond(max(excess, 0.0), 0.2),
-        np.float64(new),
-    )
-    share = 1 / min(timing.count - 3, MEMORY)
-    for at in range(TIMINGS - 1):
-        timing.features[at] += share * (values[at] - timing.features[at])
-    timing.features[TIMINGS - 1] = min(timing.count / MEMORY, 1.0)
-
-
-@kernel
-def seek_p_wave(atrial: Record, beat: Record, trace: Trace) -> None:
-    template, last, count = atrial.template, atrial.last_wave, atrial.timing.count
-    share, gain = 1 / min(count, 10), 1 / (beat.height + 1e-300)
-    product = energy = usual = with_last = last_energy = far_product = far_energy = far_usual = 0.0
-    for at in range(P_POINTS):
-        if at == P_POINTS // 2:
-            far_product, far_energy, far_usual = product, energy, usual
-        middle = beat.index + P_OFFSETS[at]
-        slope = gain * (trace[(middle + 2) & WRAP] - trace[(middle - 2) & WRAP])
-        slope /= 1 + 8 * abs(slope)  # so that one artefact cannot become the template
-        product += slope * template[at]
-        energy += slope * slope
-        usual += template[at] * template[at]
-        with_last += slope * last[at]
-        last_energy += last[at] * last[at]
-        template[at] += share * (slope - template[at])
-        last[at] = slope
-    if count < 3:
-        return
-    tiny = 5e-4  # a wave far too small to be P is like nothing
-    values = (
-        2 * (product - far_product) / (energy - far_energy + usual - far_usual + tiny),
-        2 * far_product / (far_energy + far_usual + tiny),
-        2 * product / (energy + usual + tiny),
-        2 * with_last / (energy + last_energy + tiny),
-        usual / (usual + 0.01),
-        1 - 0.005 / (energy + usual - 2 * product + 0.005),
-        min(beat.noise, 1.0) if beat.noise > 0 else 0.0,
-        beat.similarity if beat.similarity > 0 else 0.0,
-    )
-    for at in range(VENTRICULAR):
-        atrial.features[at] += (values[at] - atrial.features[at]) / min(count - 2, MEMORY)
 
 
 @kernel
@@ -144,35 +69,82 @@ def suspects_af(atrial: Record) -> bool:
 
 
 @kernel
+def _note_quality(atrial: Record, beat: Record, seen: bool) -> None:
+    atrial.beats += 1
+    atrial.height += (beat.height - atrial.height) / min(atrial.beats, 8)
+    similarity = 1.0 if np.isnan(beat.similarity) else max(beat.similarity, 0.0)
+    values = (
+        min(beat.noise, 1.0) if beat.noise > 0 else 0.0,
+        beat.certainty,
+        similarity,
+        beyond(1 - similarity, 0.05),
+        beyond(beat.height / (atrial.height + 1e-300) - 1, 0.25),
+        1.0 if beat.label > S else 0.0,
+        0.0 if seen else 1.0,
+    )
+    share = 1 / min(atrial.beats, MEMORY)
+    for at in range(QUALITIES):
+        atrial.features[FIRST_QUALITY + at] += share * (values[at] - atrial.features[FIRST_QUALITY + at])
+
+
+@kernel
+def _ask_network(atrial: Record, time: float, weights: Trace) -> float:
+    features, shape = atrial.features[:], describe_p_wave(atrial.p_waves)
+    for at in range(ORDERS):
+        features[at] = atrial.order.means[at]
+    for at in range(MEANS):
+        features[ORDERS + at] = atrial.p_waves.means[at]
+    for at in range(SHAPES):
+        features[FIRST_SHAPE + at] = shape[at]
+    features[INPUTS - 1] = np.sqrt(min(atrial.order.count / RECENT, 1.0))
+    log_features(atrial.log, time, 0.0, features)
+    answers = run_network(weights, np.int64(START), LAYERS, features)
+    return np.float64(features[answers + (AF_GOES_ON if atrial.cusum.convinced else AF_BEGINS)])
+
+
+@kernel
+def _weigh_interval(atrial: Record, beat: Record, trace: Trace, weights: Trace) -> None:
+    order, p_waves, cusum = atrial.order, atrial.p_waves, atrial.cusum
+    steady = add_conducted_interval(order, beat.rr)
+    repeats = seek_p_wave(p_waves, beat, trace, order.logs[0] > order.usual)
+    if steady:  # the P waves of a steady past must not hide the AF that may follow it
+        p_waves.count, p_waves.weight = min(p_waves.count, 8), p_waves.weight * 0.85
+
+    orderly = steady or repeats > REPEATS or abs(order.logs[0] - order.logs[1]) < 0.04
+    atrial.orderly = min(max(atrial.orderly + (1 if orderly else -2), 0.0), ORDERLY_BEATS)
+    if atrial.orderly == 0:
+        atrial.last_disorder = beat.time
+    elif atrial.orderly == ORDERLY_BEATS:
+        atrial.last_order = beat.time
+
+    if steady or order.count >= FEWEST:
+        was_convinced = cusum.convinced
+        weigh(cusum, STEADY_ODDS if steady else _ask_network(atrial, beat.time, weights), beat.time, LIMITS)
+        if cusum.convinced and not was_convinced:
+            earliest = cusum.since - LAG_BEATS * np.exp(order.usual)
+            cusum.since = min(max(atrial.last_order, earliest), cusum.since)
+
+
+@kernel
 def follow_atria(state: Record, beat: Record, trace: Trace, weights: Trace, seen: bool) -> None:
     """Intervals that touch a ventricular or an unreadable beat say nothing of the atria, and are left out."""
-    atrial, timing, cusum = state.atrial, state.atrial.timing, state.atrial.cusum
-    features = atrial.features[:]
+    atrial, order, cusum = state.atrial, state.atrial.order, state.atrial.cusum
     conducted = seen and (beat.label == N or beat.label == S)
     usable = conducted and atrial.last_conducted and 0.2 < beat.rr < 3.0
     atrial.last_conducted = conducted
-    if seen:
-        features[VENTRICULAR] += ((not conducted) - features[VENTRICULAR]) / MEMORY
     if beat.time - atrial.last_usable > FORGET_S:
-        timing.count, cusum.total, cusum.convinced = 0, 0.0, False
-    if usable:
+        order.count = atrial.p_waves.count = atrial.beats = 0
+        order.calm = atrial.p_waves.weight = cusum.total = 0.0
+        atrial.last_order, cusum.convinced = beat.time, False
+    if seen:
         atrial.last_usable = beat.time
-        time_interval(timing, beat.rr)
-        seek_p_wave(atrial, beat, trace)
-        odds = -10.0
-        if timing.count >= FEWEST and timing.features[0] > STEADY:
-            features[ATRIALS - 3] = timing.features[TIMINGS - 2]
-            features[ATRIALS - 2] = timing.features[TIMINGS - 1]
-            at = run_network(weights, np.int64(TIMING_START), TIMING_LAYERS, timing.features[:])
-            features[ATRIALS - 1] = max(-1.0, timing.features[at] / 8)
-            odds = features[run_network(weights, np.int64(ATRIAL_START), ATRIAL_LAYERS, features)]
-        if timing.count >= FEWEST:
-            weigh(cusum, odds, beat.time, LIMITS)
+    _note_quality(atrial, beat, seen)
+    if usable:
+        _weigh_interval(atrial, beat, trace, weights)
     set_sign(state.signs, ORDERED, not cusum.convinced)
     if not cusum.convinced:
         state.signs.bits &= ~(1 << AF)
-    elif usable:
-        usual = np.exp(timing.usual)
-        onset = max(cusum.since - LAG_BEATS * usual, 0.0)
-        if beat.time - onset >= state.settings.atrial_fibrillation_seconds:
-            show(state.signs, AF, onset, cusum.until, 60 / usual, np.nan)
+    elif usable and beat.time - cusum.since >= state.settings.atrial_fibrillation_seconds:
+        usual = np.exp(order.usual)
+        until = min(max(atrial.last_disorder, cusum.until - LAG_BEATS * usual), cusum.until)
+        show(state.signs, AF, cusum.since, until, 60 / usual, np.nan)
