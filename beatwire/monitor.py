@@ -16,6 +16,7 @@ from beatwire.stream.plugins import Classifier, Detector
 from beatwire.stream.weights import Weights
 
 Model = str | os.PathLike[str]
+Parts = dict[str, Any]  # the fields of `Weights` that a user's model file replaces
 
 
 class Monitor(Engine):
@@ -38,12 +39,12 @@ class Monitor(Engine):
         profile: str | None = None,
         device: str | None = None,
     ) -> None:
-        weights, classifier = _choose_model(model)
+        parts, classifier = _choose_model(model)
         # A copy finds the shipped model wherever it goes, but must carry any other.
-        self._own_weights = weights
+        self._own_parts = parts
         super().__init__(
             fs,
-            _complete(weights),
+            _complete(parts),
             load_config(config, profile).settings_for(device),
             baseline,
             _choose_detector(detector),
@@ -51,7 +52,8 @@ class Monitor(Engine):
         )
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        self._restore(saved, _complete(saved["_own_weights"]))
+        # Another version's state may lack the key, and `_restore` refuses it.
+        self._restore(saved, _complete(saved.get("_own_parts", {})))
 
 
 def monitor_factory(
@@ -65,10 +67,9 @@ def monitor_factory(
     return make
 
 
-def _complete(own: Weights | None) -> Weights:
+def _complete(own: Parts) -> Weights:
     """Whatever a user's model leaves out is the shipped one's."""
-    weights = own or shipped_weights()
-    return weights if len(weights.waves) else weights._replace(waves=waves.shipped_waves())
+    return shipped_weights()._replace(**{"waves": waves.shipped_waves(), **own})
 
 
 def _choose_detector(name: str) -> Detector | None:
@@ -81,26 +82,29 @@ def _choose_detector(name: str) -> Detector | None:
     raise BeatwireError(f"unknown detector {name!r}; choose from angle, {', '.join(papers.DETECTORS)}")
 
 
-def _choose_model(model: Model) -> tuple[Weights | None, Classifier | None]:
+def _choose_model(model: Model) -> tuple[Parts, Classifier | None]:
     if model == KIND:
-        return None, None
+        return {}, None
     if isinstance(model, str) and model in papers.MODELS:
-        return None, papers.make_classifier(model)
+        return {}, papers.make_classifier(model)
     if not isinstance(model, str | os.PathLike) or not os.path.exists(model):
         raise BeatwireError(
             f"found no model {str(model)!r}; give a file, or one of {KIND}, {', '.join(papers.MODELS)}"
         )
     status = os.stat(model)
     loaded = _load_file(Path(model).absolute(), status.st_mtime_ns, status.st_size)
-    return (loaded, None) if isinstance(loaded, Weights) else (None, papers.make_classifier(loaded))
+    return (loaded, None) if isinstance(loaded, dict) else ({}, papers.make_classifier(loaded))
 
 
 @functools.lru_cache(maxsize=8)
-def _load_file(path: Path, *_version: int) -> Weights | ModelFile:
+def _load_file(path: Path, *_version: int) -> Parts | ModelFile:
     """Monitors share one copy of a model, for as long as its file is unchanged."""
     model = read_model(path)
     if model.kind == rhythm_networks.KIND:
-        return shipped_weights()._replace(networks=rhythm_networks.unpack_networks(model, path))
+        return {"networks": rhythm_networks.unpack_networks(model, path)}
     if model.kind == waves.KIND:
-        return shipped_weights()._replace(waves=waves.unpack_waves(model, path))
-    return unpack_weights(model, path) if model.kind == KIND else model
+        return {"waves": waves.unpack_waves(model, path)}
+    if model.kind == KIND:
+        weights = unpack_weights(model, path)
+        return {name: getattr(weights, name) for name in ("verifier", "nodes", "leaves", "trees")}
+    return model

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from beatwire import BeatwireError, Monitor
 from beatwire.devices.files import open_demo
+from beatwire.models.modelfile import SHIPPED
 
 FS = 360
 
@@ -128,6 +129,21 @@ def test_a_copy_carries_on_alike_and_apart(ecg, clone):
     twin = clone(monitor)
     assert head + monitor.push(ecg[10007:]) + monitor.flush() == run(ecg)
     assert head + twin.push(ecg[10007:]) + twin.flush() == run(ecg)
+
+
+@pytest.mark.parametrize("kind", ["rhythm", "waves"])
+def test_a_pickle_carries_only_the_users_own_model(ecg, kind):
+    model = SHIPPED / f"{kind}.bwm"
+    saved = pickle.dumps(Monitor(FS, model=model))
+    assert 0 < len(saved) - len(pickle.dumps(Monitor(FS))) < 4 * model.stat().st_size
+    twin = pickle.loads(saved)
+    assert twin.push(ecg) + twin.flush() == run(ecg)
+
+
+def test_a_pickle_from_the_first_release_is_refused():
+    saved = {"_own_brain": None, "fs": 360.0, "states": bytes(1000), "ended": False, "_advance": None}
+    with pytest.raises(BeatwireError, match="saved by another version"):
+        Monitor.__new__(Monitor).__setstate__(saved)
 
 
 def test_monitors_in_threads_do_not_mix(ecg):
