@@ -51,8 +51,13 @@ def evaluate(
     make_monitor = shipped.monitor_factory()
     trained_on = _training_records(shipped.model)
     if cross_validate:
-        from beatwire.research.crossvalidation import CrossValidation, plan_folds
+        from beatwire.research.crossvalidation import CrossValidation, plan_folds, trains_verifier
 
+        if refit_verifier and not any(map(trains_verifier, found.values())):
+            raise BeatwireError(
+                f"no beats that the detector was fitted on are scored in {', '.join(found)}; "
+                "leave out --refit-verifier"
+            )
         plans = {
             name: plan_folds(database, analysis.detector, analysis.model, refit_verifier)
             for name, database in found.items()
@@ -89,7 +94,7 @@ def _check_refitting(analysis: AnalysisOptions, cross_validate: bool, refit_veri
     for given, names in ((analysis.model, models), (analysis.detector, detectors)):
         if given not in names:
             raise BeatwireError(f"--cross-validate cannot refit {given!r}; choose from {', '.join(names)}")
-    if refit_verifier and (analysis.detector != "angle" or analysis.model in BESIDE_FOREST):
+    if refit_verifier and (analysis.detector != "angle" or analysis.model != "forest"):
         raise BeatwireError("--refit-verifier refits the default detector; leave out --detector and --model")
 
 

@@ -10,7 +10,7 @@ from beatwire.research.databases import AnnotatedRecord, record_name
 from beatwire.research.evaluation.database import Database, MonitorFor
 from beatwire.research.folds import Fold
 from beatwire.research.trainable import TRAINABLE, Fit, MonitorParts, Training
-from beatwire.research.training.recipe import Progress
+from beatwire.research.training.recipe import Progress, verifier_records
 from beatwire.stream.engine import Engine
 from beatwire.stream.rhythm import AlertSettings
 
@@ -40,6 +40,13 @@ def plan_folds(database: Database, detector: str, model: str, refit_verifier: bo
             f"{model} is not trained on {database.source}, so score it without --cross-validate"
         )
     return plan
+
+
+def trains_verifier(database: Database) -> bool:
+    """Only then can a fold keep anything from the default detector."""
+    if not database.beat_records:
+        return False
+    return not set(map(record_name, verifier_records())).isdisjoint(database.names)
 
 
 class CrossValidation:

@@ -80,6 +80,16 @@ def test_a_users_file_is_not_refitted():
         evaluate(["ds1"], cross_validate=True, analysis=AnalysisOptions(model="mine.bwm"))
 
 
+@pytest.mark.parametrize(
+    ("source", "model", "words"),
+    [("ds1", "hos-knn", "leave out --detector and --model")]
+    + [(source, "forest", "leave out --refit-verifier") for source in ("cudb", "ds2")],
+)
+def test_the_verifier_is_not_refitted_to_no_effect(data, source, model, words):
+    with pytest.raises(BeatwireError, match=words):
+        evaluate([source], cross_validate=True, refit_verifier=True, analysis=AnalysisOptions(model=model))
+
+
 def test_one_run_of_each_record_gives_beats_and_alerts(mitdb):
     runs = []
     result = score_database(
