@@ -5,16 +5,20 @@ from typing import Annotated
 
 import typer
 
+from beatwire.analysis.clock import Clock
+from beatwire.devices.files import Recording
+
 SOURCE_HELP = (
     "A saved ECG (WFDB, EDF, CSV, JSON, MATLAB, WAV and more, also compressed); "
     "a PhysioNet record such as mitdb/208; or - for standard input."
 )
+TIME_HELP = "seconds into the file, or a time as the report prints it."
 
 
 @dataclass(frozen=True, kw_only=True)
 class FileOptions:
-    start: Annotated[float, typer.Option(metavar="S", help="Begin this many seconds into the file.")] = 0
-    stop: Annotated[float | None, typer.Option(metavar="S", help="End this many seconds into it.")] = None
+    start: Annotated[str | None, typer.Option(metavar="TIME", help=f"Begin here: {TIME_HELP}")] = None
+    stop: Annotated[str | None, typer.Option(metavar="TIME", help=f"End here: {TIME_HELP}")] = None
     lead: Annotated[
         str | None,
         typer.Option(
@@ -25,3 +29,7 @@ class FileOptions:
     fs: Annotated[
         float | None, typer.Option(metavar="HZ", help="The sampling rate, if the file lacks the true one.")
     ] = None
+
+    def span(self, recording: Recording) -> tuple[float, float | None]:
+        """The start and the stop, in seconds into the file."""
+        return Clock.of(recording).span(self.start, self.stop)

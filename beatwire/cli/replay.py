@@ -20,7 +20,6 @@ def replay(
     """Play a saved ECG as a live stream."""
     pace = parse_speed(speed)
     recording = open_recording(source, lead=file.lead, fs=file.fs)
-    stream = replay_recording(
-        recording, device=session.device, speed=pace, start_s=file.start, stop_s=file.stop
-    )
+    start, stop = file.span(recording)
+    stream = replay_recording(recording, device=session.device, speed=pace, start_s=start, stop_s=stop)
     run_session(stream, session, live=False)

@@ -11,7 +11,6 @@ from typing import Annotated, Any
 import typer
 
 from beatwire.analysis import batch, export
-from beatwire.analysis.clock import Clock
 from beatwire.analysis.report import check_report_path
 from beatwire.analysis.study import analyze
 from beatwire.cli.analysis_options import AnalysisOptions
@@ -21,14 +20,6 @@ from beatwire.devices.files import open_recording
 from beatwire.errors import BeatwireError
 
 log = logging.getLogger(__name__)
-
-TIME_HELP = "seconds into the file, or a time as the report prints it."
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class TimedFileOptions(FileOptions):
-    start: Annotated[str | None, typer.Option(metavar="TIME", help=f"Begin here: {TIME_HELP}")] = None  # type: ignore[assignment]
-    stop: Annotated[str | None, typer.Option(metavar="TIME", help=f"End here: {TIME_HELP}")] = None  # type: ignore[assignment]
 
 
 def report(
@@ -48,7 +39,7 @@ def report(
         int | None,
         typer.Option(metavar="N", min=0, help="The most episode strips to draw. Default: as many as fit."),
     ] = None,
-    file: TimedFileOptions,
+    file: FileOptions,
     analysis: AnalysisOptions,
 ) -> None:
     """Summarise a saved ECG in the manner of a Holter report, or a folder of them as a table."""
@@ -61,7 +52,7 @@ def report(
         _summarise_folder(folder, summary, {**options, "lead": file.lead, "fs": file.fs})
         return
     recording = open_recording(source, lead=file.lead, fs=file.fs)
-    first, stop = recording.span(*Clock.of(recording).span(file.start, file.stop))
+    first, stop = recording.span(*file.span(recording))
     output = check_report_path(output or export.default_path(recording.name))
     csv = csv and export.check_destination(csv, export.BEAT_TABLE)
     written = [path for path in (output, csv, summary) if path]

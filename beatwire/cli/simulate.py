@@ -94,7 +94,7 @@ def _excerpt(source: str | None, file: FileOptions) -> Recording:
     if source is None and (file.lead or file.fs):
         raise BeatwireError("--lead and --fs describe a SOURCE; for the board's sampling rate use --rate")
     whole = open_demo() if source is None else open_recording(source, lead=file.lead, fs=file.fs)
-    signal = np.concatenate([np.empty(0), *whole.pieces(file.start, file.stop)])
+    signal = np.concatenate([np.empty(0), *whole.pieces(*file.span(whole))])
     return dataclasses.replace(whole, length=len(signal), read=lambda start, stop: iter([signal[start:stop]]))
 
 
