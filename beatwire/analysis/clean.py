@@ -34,6 +34,8 @@ def find_thrown_baseline(scan: Scan) -> Spans:
     """The seconds in which the baseline moved fast."""
     step, found = round(STEP_S * scan.fs), [np.empty(0)]
     for first in range(0, scan.signal.length, BLOCK_STEPS * step):
+        if scan.missing[int(first / scan.fs) : int((first + BLOCK_STEPS * step) / scan.fs) + 1].min() > 0.999:
+            continue
         steps = scan.signal.window(first - 2 * step, (BLOCK_STEPS + 3) * step).reshape(-1, step)
         seconds = np.hstack([steps[:-1], steps[1:]])
         heights = np.ptp(seconds, axis=1)

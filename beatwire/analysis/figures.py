@@ -16,6 +16,7 @@ from beatwire.stream.source import Samples
 RATE_INTERVALS = 8
 NIGHT_HOURS = 22, 6
 AF_RESUMES_S = 30  # after a run of VT or a loss of signal, it is still the same episode
+AF_EVIDENCE_S = 10  # beyond its least duration; the monitor finds no AF in a strip of 10 s, and most in 20 s
 WAVES = ("pr", "qrs", "qt", "qtc")
 LEAST_MEASURED = 0.1  # of the time; a few stray readings, such as of PR in AF, do not describe a recording
 FIRST_WAVES_S = 10  # the first reading can take this long
@@ -175,6 +176,25 @@ class Figures:
     @property
     def af_seconds(self) -> float:
         return min(float(self.af.sum()), self.analysable)
+
+    @property
+    def af_needs(self) -> float:
+        """Seconds of unpaced beats."""
+        return self.scan.settings.atrial_fibrillation_seconds + AF_EVIDENCE_S
+
+    @property
+    def af_is_known(self) -> bool:
+        """Whether finding none means anything. Pacing hides it."""
+        judged = float(self.rr[self.seen & (self.labels != "Q")].sum())
+        enough = judged >= max(self.af_needs, float(self.rr[self.seen].sum()) / 2)
+        return AF not in self.scan.settings.muted and (enough or bool(self.scan.episodes_of(AF)))
+
+    @property
+    def fastest_unseen_onset(self) -> float:
+        """The highest rate with which the signal began or came back, or 0."""
+        times, rates = self.running_rates(self.seen)
+        openings = np.diff(times, prepend=-np.inf) > 60 * RATE_INTERVALS / rates / 2
+        return float(rates[openings].max(initial=0))
 
     def wave(self, name: str) -> Wave | None:
         values = self.scan.vitals[name]

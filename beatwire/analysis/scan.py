@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.analysis.clock import Clock
-from beatwire.analysis.episodes import AF, VF, Episode, pair_alerts, spans_of, touches
+from beatwire.analysis.episodes import AF, VF, Episode, Spans, coverage, pair_alerts, spans_of, touches
 from beatwire.analysis.spool import Spool
 from beatwire.devices.files import Recording
-from beatwire.devices.replay import split_lead_off
+from beatwire.devices.replay import join_gaps, split_lead_off
 from beatwire.errors import BeatwireError
 from beatwire.stream.events import TECHNICAL_KINDS, Alert, Beat, Event, Mark, Vitals
 from beatwire.stream.source import Chunk, Gap, Samples
@@ -91,30 +91,40 @@ def scan_recording(
     start_s: float = 0,
     stop_s: float | None = None,
     advance: Callable[[int], None] | None = None,
+    settings: "AlertSettings | None" = None,
 ) -> Scan:
-    """`advance` is told how many more samples are done."""
+    """`advance` is told how many more samples are done. `settings` may mute more than the monitor's do."""
+    settings = settings or monitor.settings
     fs, collector, signal = recording.fs, _Collector(), Spool()
     first, _ = recording.span(start_s, stop_s)
     holes: list[tuple[NDArray[np.int64], NDArray[np.int64]]] = []
-    for piece in recording.pieces(start_s, stop_s):
-        for item in split_lead_off(recording, recording.name, first + signal.length, piece):
+    gaps: Spans = []
+    for piece in join_gaps(recording.pieces(start_s, stop_s)):
+        done = signal.length
+        for item in split_lead_off(recording, recording.name, first + done, piece):
             if isinstance(item, Gap):
                 collector.take(monitor.skip(item.length, lead_off=item.lead_off))
             elif isinstance(item, Chunk):
                 collector.take(monitor.push(item.samples))
-        if len(unknown := np.flatnonzero(~np.isfinite(piece))):
-            holes.append(np.unique(((signal.length + unknown) / fs).astype(np.int64), return_counts=True))
-        signal.append(piece)
+        if isinstance(piece, int):
+            signal.skip(piece)
+            gaps.append((done / fs, signal.length / fs))
+        else:
+            signal.append(piece)
+            if len(unknown := np.flatnonzero(~np.isfinite(piece))):
+                holes.append(np.unique(((done + unknown) / fs).astype(np.int64), return_counts=True))
         if advance:
-            advance(len(piece))
+            advance(signal.length - done)
     if not signal.length:
         raise BeatwireError(f"{recording.name} holds no samples in the span asked for")
     collector.take(monitor.flush())
     offset, duration = first / fs, signal.length / fs
-    missing = np.zeros(math.ceil(duration))
+    missing = coverage(gaps, math.ceil(duration))
     for seconds, counts in holes:
         missing[seconds] += counts / fs
-    episodes = pair_alerts(collector.alerts, duration)
+    # Muting a rhythm hides its episodes. The waves of fibrillation are no more beats for that.
+    beats = _with_hindsight(np.concatenate(collector.tables[Beat]), pair_alerts(collector.alerts, duration))
+    episodes = pair_alerts((each for each in collector.alerts if each.kind not in settings.muted), duration)
     vitals = np.concatenate(collector.tables[Vitals])
     marks = (mark._replace(time=mark.time - offset) for mark in recording.marks)
     # A mark can come a moment after the last sample that reached the recorder.
@@ -128,11 +138,11 @@ def scan_recording(
         first=first,
         signal=signal,
         missing=missing,
-        beats=_with_hindsight(np.concatenate(collector.tables[Beat]), episodes),
+        beats=beats,
         vitals=vitals[vitals["time"] <= duration + 1e-6],
         episodes=episodes,
         marks=sorted(mark for mark in marks if 0 <= mark.time <= latest),
-        settings=monitor.settings,
+        settings=settings,
     )
 
 

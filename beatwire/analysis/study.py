@@ -17,14 +17,15 @@ from numpy.typing import ArrayLike
 from beatwire.analysis import export, variability
 from beatwire.analysis.annotations import encode_annotations
 from beatwire.analysis.clock import Clock, Time
-from beatwire.analysis.ecg import read
+from beatwire.analysis.ecg import Ecg, read
 from beatwire.analysis.figures import WAVES, Figures
 from beatwire.analysis.report import write_report
 from beatwire.analysis.report.page import Page
+from beatwire.analysis.report.wording import counted
 from beatwire.analysis.scan import Scan, scan_recording
 from beatwire.analysis.summary import Summary, summarise
 from beatwire.analysis.variability import Measures
-from beatwire.devices.files import Recording
+from beatwire.devices.files import Recording, check_signal
 from beatwire.devices.files.recording import PIECE, format_duration
 from beatwire.errors import BeatwireError
 from beatwire.stream.source import Samples, check_rate
@@ -156,8 +157,8 @@ class Study:
         return first, last
 
     def __repr__(self) -> str:
-        counts = f"{len(self._scan.beats):,} beats, {len(self._scan.episodes):,} episodes"
-        return f"<Study of {self.name!r}: {format_duration(self.duration)}, {counts}>"
+        counts = f"{counted(len(self._scan.beats), 'beat')}, {counted(len(self._scan.episodes), 'episode')}"
+        return f"<Study of {self.name!r}: {format_duration(self.duration)}, {counts}>".replace("\u00a0", " ")
 
     def _repr_html_(self) -> str:
         return self._page().preview()
@@ -198,17 +199,17 @@ def analyze(
     `config`, a recording that beatwire made keeps its own thresholds. `progress` is called with the
     number of samples just done.
     """
+    from beatwire.config import load_config
     from beatwire.monitor import Monitor
 
     recording = _open(path_or_samples, fs, lead, unit)
     span = Clock.of(recording).span(start, stop)
     config, origin = _choose_thresholds(recording, config)
     options: dict[str, Any] = {"detector": detector, "model": model, "baseline": baseline}
-    monitor = Monitor(
-        recording.fs, config=config, profile=profile, device=device or recording.name, **options
-    )
+    settings = load_config(config, profile).settings_for(device or recording.name)
+    monitor = Monitor(recording.fs, config={**dataclasses.asdict(settings), "muted": []}, **options)
     method = f"Detector {Path(detector).name}, model {Path(model).name}. Alert thresholds: {origin}"
-    return Study(scan_recording(recording, monitor, *span, progress), method)
+    return Study(scan_recording(recording, monitor, *span, progress, settings), method)
 
 
 def _open(source: Any, fs: float | None, lead: str | int | None, unit: str | None) -> Recording:
@@ -222,7 +223,12 @@ def _open(source: Any, fs: float | None, lead: str | int | None, unit: str | Non
         recording = source
     else:
         recording = _wrap(source, fs)
-    return recording if unit is None else dataclasses.replace(recording, unit=unit)
+    if unit is None:
+        return recording
+    named = dataclasses.replace(recording, unit=unit)
+    if isinstance(recording, Ecg) and "samples" in vars(recording):  # the user may have edited them
+        vars(named)["samples"] = recording.samples
+    return named
 
 
 def _wrap(values: ArrayLike, fs: float | None) -> Recording:
@@ -238,7 +244,9 @@ def _wrap(values: ArrayLike, fs: float | None) -> Recording:
         wanted = samples[start:stop]
         return (wanted[at : at + PIECE] for at in range(0, len(wanted), PIECE))
 
-    return Recording("ECG", check_rate(fs), "", "", len(samples), pieces)
+    recording = Recording("ECG", check_rate(fs), "", "", len(samples), pieces)
+    check_signal(dataclasses.replace(recording, lead="the signal"), "the array")
+    return recording
 
 
 def _choose_thresholds(recording: Recording, config: "Config") -> tuple["Config", str]:

@@ -59,6 +59,6 @@ def _episodes(figures: Figures) -> Summary:
         if kind in (VT, SVT):
             longest, fastest = figures.longest_run(kind), figures.fastest_run(kind)
             found |= {"max_beats": longest and longest.run_length, "max_rate": fastest and fastest.rate}
-        muted = kind in figures.scan.settings.muted
-        row |= {f"{names.get(kind, kind)}_{name}": None if muted else value for name, value in found.items()}
+        known = figures.af_is_known if kind == AF else kind not in figures.scan.settings.muted
+        row |= {f"{names.get(kind, kind)}_{name}": value if known else None for name, value in found.items()}
     return row

@@ -1,9 +1,11 @@
+import dataclasses
 import json
 import pickle
 import runpy
 import subprocess
 import sys
 from datetime import datetime
+from itertools import chain
 
 import matplotlib
 import numpy as np
@@ -13,7 +15,8 @@ import wfdb
 
 import beatwire
 from beatwire import BeatwireError, Mark, Monitor, analyze
-from beatwire.analysis.episodes import AF, VT
+from beatwire.analysis.episodes import AF, VF, VT
+from beatwire.devices.files.recording import missing
 from tests.analysis.scripts import DEMO, beats, episode, recording_of, studied
 from tests.helpers import ROOT, environment
 
@@ -81,6 +84,41 @@ def test_a_recording_keeps_its_thresholds_unless_told_otherwise(ecg):
     )
     assert analyze(recording).summary()["tachycardia_episodes"] > 0
     assert analyze(recording, config={}).summary()["tachycardia_episodes"] == 0
+
+
+def test_muting_fibrillation_does_not_make_its_waves_beats(data):
+    told, muted = (analyze(data / "cudb/cu01", config={"muted": kinds}) for kinds in ([], [VF]))
+    pd.testing.assert_frame_equal(muted.beats, told.beats)
+    assert (told.summary()["vf_episodes"], muted.summary()["vf_episodes"]) == (1, None)
+    assert VF not in muted.episodes["kind"].tolist()
+
+
+def test_samples_get_the_warnings_that_files_do(ecg, caplog):
+    analyze(ecg.samples[:20_000], 360)
+    assert not caplog.messages
+    analyze(ecg.samples[:20_000], 1000)
+    assert "sampling rate is probably wrong" in caplog.text
+
+
+def test_edited_samples_are_the_ones_analysed():
+    ecg = beatwire.read(DEMO)
+    ecg.samples[3600:] = np.nan
+    assert analyze(ecg, unit="V", stop=30).beats["time"].max() < 10
+
+
+def test_a_long_gap_takes_no_room_and_moves_nothing(ecg):
+    part, gap = ecg.samples[:7200], 86400 * 360
+    recording = dataclasses.replace(
+        recording_of(part, 360), length=gap + 14400, read=lambda *_: chain([part], missing(gap), [part])
+    )
+    saved = pickle.dumps(analyze(recording))
+    assert len(saved) < 2e6  # the gap's samples would take 124 MB
+    study = pickle.loads(saved)
+    assert study.summary()["analysable_percent"] == pytest.approx(100 * 40 / 86440, rel=0.1)
+    assert study.beats["time"].iloc[-1] == pytest.approx(86420 + analyze(part, 360).beats["time"].iloc[-1])
+    for start, expected in (15, [part[-1800:], [np.nan] * 1800]), (86415, [[np.nan] * 1800, part[:1800]]):
+        drawn = study.plot(start).axes[0].lines[0].get_ydata()
+        np.testing.assert_allclose(drawn, np.concatenate(expected), atol=1e-5)
 
 
 def test_a_plot_shows_the_trace_and_its_labels(ecg, study):

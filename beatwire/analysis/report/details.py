@@ -8,7 +8,7 @@ from beatwire.analysis.figures import WAVES, Figures
 from beatwire.analysis.report import charts, strips
 from beatwire.analysis.report.markup import scrolling, section, side_by_side, table
 from beatwire.analysis.report.shapes import Shape
-from beatwire.analysis.report.wording import GRAVITY, LABEL_NAMES, episode_words, number, share
+from beatwire.analysis.report.wording import GRAVITY, LABEL_NAMES, UNKNOWN, episode_words, number, share
 from beatwire.outputs.wording import alert_title
 from beatwire.stream.events import LABELS, TECHNICAL_KINDS
 
@@ -95,8 +95,15 @@ def describe_periods(figures: Figures) -> str:
     periods = figures.periods(figures.edges(step, scan.clock.origin + scan.offset))
     onsets = [episode.onset for episode in scan.episodes_of(*GRAVITY[: GRAVITY.index(AF)])]
     counts = [periods.beats, periods.slowest, periods.mean, periods.fastest, *periods.ectopic.values()]
+    known = figures.af_is_known
     rows = [
-        (scan.at(start), share(1 - hidden, 1), *map(number, values), share(af, 1 - hidden), number(others))
+        (
+            scan.at(start),
+            share(1 - hidden, 1),
+            *map(number, values),
+            share(af, 1 - hidden) if known else UNKNOWN,
+            number(others),
+        )
         for start, hidden, af, others, *values in zip(
             periods.edges[:-1],
             periods.hidden,

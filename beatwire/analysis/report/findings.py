@@ -28,6 +28,7 @@ BEFORE_MARK_S = 30  # people press the button after they feel something
 AFTER_MARK_S = 5
 MARKS_TOLD = 3
 NOTE_LETTERS = 40
+WIDE_QRS_MS = 120
 
 
 class Finding(NamedTuple):
@@ -53,6 +54,7 @@ def list_findings(figures: Figures) -> list[Finding]:
     found.sort(key=lambda finding: finding.severity != "critical")
     rest = {
         "Not found": _absent(figures),
+        "Not ruled out": ".\n".join(_undecided(figures).values()),
         "Not looked for": listed([_name(kind) for kind in GRAVITY if kind in figures.scan.settings.muted]),
         "Symptoms": _symptoms(figures),
         "Heart rate": _heart_rate(figures),
@@ -105,12 +107,30 @@ def _rhythm(figures: Figures, kind: str) -> Finding:
     return Finding("Pauses" if kind == "pause" else alert_title(kind), text, severity)
 
 
+def _undecided(figures: Figures) -> dict[str, str]:
+    """The rhythms that were not found but could not have been, each with its sentence."""
+    scan, settings = figures.scan, figures.scan.settings
+    if figures.rates() is None:
+        return {}
+    settled = {*settings.muted, *(episode.kind for episode in scan.episodes)}
+    undecided = {}
+    if not figures.af_is_known:
+        needs = f"which takes {duration(figures.af_needs)} of beats to recognise"
+        undecided[AF] = f"{alert_title(AF)}, {needs} and is hidden by pacing"
+    # The monitor knows these by how they differ from what went before.
+    rate, qrs = figures.fastest_unseen_onset, figures.wave("qrs")
+    for kind in (SVT,) if qrs and qrs.median < WIDE_QRS_MS else (VT, SVT):
+        if rate > getattr(settings, f"{kind}_rate"):
+            undecided[kind] = f"{alert_title(kind)}: a rate of {number(rate, 0, 'bpm')} began unseen"
+    return {kind: text for kind, text in undecided.items() if kind not in settled}
+
+
 def _absent(figures: Figures) -> str:
     scan, longest = figures.scan, figures.longest_rr
     if figures.rates() is None:
         return ""
     limit = min(scan.settings.pause_seconds, scan.settings.asystole_seconds)
-    present = {*scan.settings.muted, *(episode.kind for episode in scan.episodes)}
+    present = {*scan.settings.muted, *_undecided(figures), *(episode.kind for episode in scan.episodes)}
     if VF in present:  # which the monitor cannot always tell from VT
         present.add(VT)
     for kind, label in (VT, "V"), (SVT, "S"):
@@ -118,7 +138,7 @@ def _absent(figures: Figures) -> str:
         if any(run.rate > getattr(scan.settings, f"{kind}_rate") for run in figures.ectopy[label].runs):
             present.add(kind)
     absent = [_name(kind) for kind in (AF, VT, SVT) if kind not in present]
-    if longest and longest.value < limit and not scan.episodes_of(*PAUSES):
+    if longest and longest.value < limit and present.isdisjoint(PAUSES):
         absent.append(f"pause of {number(limit, 1, 's')} or more")
     return f"no {listed(absent, 'or')}" if absent else ""
 
@@ -228,6 +248,8 @@ def episodes_near(figures: Figures, mark: Mark) -> list[Episode]:
 
 def rhythm_at(figures: Figures, mark: Mark) -> str:
     """What the heart did at a mark, and just before it."""
+    if mark.time > figures.scan.duration + AFTER_MARK_S:
+        return "after the signal had ended"
     now = min(mark.time, figures.scan.duration - 1e-3)
     kinds: dict[str, str] = {}
     for episode in episodes_near(figures, mark):

@@ -8,7 +8,6 @@ from importlib.resources import files
 import numpy as np
 
 from beatwire import __version__
-from beatwire.analysis.episodes import AF
 from beatwire.analysis.figures import RATE_INTERVALS, Figures
 from beatwire.analysis.report import charts, details, paging, svg
 from beatwire.analysis.report.exhibits import MOST_MARKS, Exhibit, choose_exhibits
@@ -114,7 +113,7 @@ class Page:
         ends = f"{rates[1].value:.0f} to {rates[2].value:.0f} bpm" if rates and rates[1] and rates[2] else ""
         af = share(figures.af_seconds, figures.analysable), duration(figures.af_seconds)
         if not figures.af_seconds:
-            af = ("None", "") if rates and AF not in self.scan.settings.muted else (UNKNOWN, "")
+            af = ("None", "") if figures.af_is_known else (UNKNOWN, "")
         tiles = [
             ("Analysed", duration(figures.analysable), counted(total, "beat")),
             ("Mean heart rate", number(rates.mean if rates else None, 0, "bpm"), ends),

@@ -82,6 +82,39 @@ def test_nothing_is_called_absent_that_was_not_looked_for():
     assert "Not found" not in findings([])
 
 
+@pytest.mark.parametrize(
+    ("events", "known"),
+    [(beats([0.8] * 12), False), (beats([1] * 90, "QQN" * 30), False), (beats([1] * 29), True)],
+    ids=["ten seconds", "paced", "half a minute"],
+)
+def test_af_is_denied_only_where_it_could_have_been_found(events, known):
+    found, study = findings(events), studied(events)
+    assert ("atrial" in found["Not found"], "Not ruled out" not in found) == (known, known)
+    assert study.summary()["af_percent"] == (0 if known else None)
+    assert ("<b>None</b>" in study._page().tiles()) == known
+
+
+@pytest.mark.parametrize(
+    ("before", "qrs", "open_kinds"),
+    [([], 80, [SVT]), ([], 150, [VT, SVT]), ([1] * 20 + [None], 80, [SVT]), ([1] * 20, 80, [])],
+)
+def test_a_tachycardia_whose_onset_was_not_seen_is_not_denied(before, qrs, open_kinds):
+    found = findings(beats(before + [0.3] * 200) + [Vitals(time, 200, 1, qrs=qrs) for time in range(99)])
+    for kind in VT, SVT:
+        name = kind.replace("_", " ")
+        assert (name.capitalize() in found.get("Not ruled out", "")) == (kind in open_kinds)
+        assert (f" {name}" in found["Not found"]) == (kind not in open_kinds)
+
+
+def test_a_muted_pause_is_not_denied():
+    assert "pause" not in findings(beats([1] * 50), settings={"muted": ["pause"]})["Not found"]
+
+
+def test_a_mark_long_after_the_last_sample_gets_no_rhythm():
+    found = findings(beats([1] * 99), marks=[Mark(101), Mark(700)])["Symptoms"]
+    assert found == "At 0:01:41: no rhythm alert, 60 bpm.\nAt 0:11:40: after the signal had ended."
+
+
 def test_a_fast_run_too_short_for_an_alert_is_not_denied():
     found = findings(beats([1] * 20 + [0.4] * 4 + [1] * 20, "N" * 20 + "VVVV" + "N" * 20))
     assert " ventricular tachycardia" not in found["Not found"]
@@ -191,7 +224,7 @@ def demo_report(tmp_path_factory):
 
 
 def test_the_csv_holds_the_beats_of_a_replay_at_the_files_own_times(demo_report):
-    replay = run_beatwire("replay", DEMO, "--speed", "max", "--jsonl", "--start", 20, "--stop", 260)
+    replay = run_beatwire("replay", DEMO, "--speed", "max", "--jsonl", "--start", "0:00:20", "--stop", 260)
     expected = [(beat["sample"] + 20 * 360, beat["label"]) for beat in parse_events(replay.stdout, "beat")]
     rows = demo_report[1]
     assert len(rows) > 300
