@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 PUBLISH, PUBACK = 0x30, 0x40
+PUBACK_BYTES = 4
 FIRST_FAILURE = 0x80  # of MQTT 5's reason codes
 QOS_1, QOS_BITS, RETAIN = 0x02, 0x06, 0x01
 MAX_PAYLOAD = 1 << 20

@@ -11,7 +11,7 @@ from beatwire.health import Health
 from beatwire.mqtt.address import Broker
 from beatwire.mqtt.connection import Answer, BrokerAway, Connection, Login
 from beatwire.mqtt.link import Link
-from beatwire.mqtt.packets import Arrivals, Message
+from beatwire.mqtt.packets import PUBACK_BYTES, Arrivals, Message
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ class Receiver(Link):
         on_connect: Callable[[bool], None] = lambda _: None,
     ) -> None:
         super().__init__(broker, health)
-        self.has_heard_qos_1 = False
+        self.qos_1_in_batch = 0  # messages, of those being delivered
         self.leaves_session = broker.client_id is not None  # for a later process
         # Is given the call that acknowledges a batch, and may put it off until the batch is safe.
         self.when_safe: Callable[[Callable[[], None]], None] = lambda acknowledge: acknowledge()
@@ -57,8 +57,7 @@ class Receiver(Link):
         self._on_connect(answer.session_kept)
 
     def on_arrivals(self, connection: Connection, arrivals: Arrivals) -> None:
-        if arrivals.replies:
-            self.has_heard_qos_1 = True
+        self.qos_1_in_batch = len(arrivals.replies) // PUBACK_BYTES
         if arrivals.messages:
             self._has_heard = True
             self._deliver(arrivals.messages)

@@ -179,7 +179,7 @@ def test_the_will_marks_a_killed_monitor_offline(mosquitto, start, ecg):
     assert sorted(line.split()[:2] for line in devices) == [["ann", "offline"], ["demo", "offline"]]
     assert [began, ended] == [
         "    0:09  x\\x1b[2J  !! Pause (warning, since 0:06)",
-        "    0:09  x\\x1b[2J  Pause ended",
+        "    0:09  x\\x1b[2J  Pause ended (3.0 s)",
     ]
     assert "not a beatwire event" in subscriber.err
 

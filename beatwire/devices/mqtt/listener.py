@@ -78,6 +78,7 @@ class Listener:
         self.retired: dict[str, int] = {}  # the last message by topic, so that the journal revives no device
         self._began = 0.0  # when we last started or logged in
         self._session_kept = False
+        self._has_qos_1 = False  # some device sends its ECG so
         self._done_before = self.done = 0  # every message up to this one has been analysed
         greeting = f"listening to {', '.join(intake.filters)} on {intake.broker}" if topics is None else None
         self.receiver = Receiver(
@@ -137,7 +138,7 @@ class Listener:
 
     @property
     def journalled(self) -> bool:
-        return self._journal is not None and self.receiver.has_heard_qos_1
+        return self._journal is not None and self._has_qos_1
 
     def place(self, device: str) -> Place:
         topic = self._topics[topic_level(device)]
@@ -175,7 +176,7 @@ class Listener:
         """Call before `items`. The earlier process had analysed the messages up to `done`."""
         self._done_before = self.done = done
         self.retired = retired
-        self.receiver.has_heard_qos_1 = bool(journal)
+        self._has_qos_1 = bool(journal)
         offset = time.monotonic() - time.time()
         for message in journal:
             each, run_up = self._devices.get(message.topic), self._run_ups.get(message.topic)
@@ -211,6 +212,7 @@ class Listener:
         marks = [
             message for message in messages if message[0].endswith(b"/mark") and marked_level(message[0])
         ]
+        self._has_qos_1 |= self.receiver.qos_1_in_batch > len(marks)
         if marks:
             messages = [message for message in messages if message not in marks]
         received = self._inbox.put(messages)
@@ -218,7 +220,7 @@ class Listener:
             if not retained and len(self._marks) < MOST_WAITING_MARKS:
                 self._marks.append(self._inbox.number(time.monotonic(), topic, payload or b""))
                 received.append(self._marks[-1])
-        if self._journal is not None and self.receiver.has_heard_qos_1:
+        if self._journal is not None and self._has_qos_1:
             self._journal(received)
 
     async def _tick(self) -> None:
@@ -279,7 +281,7 @@ class Listener:
         device = self._devices.get(topic)
         if payload is None:
             if device is not None:
-                device.broken, device.queued = True, self._session_kept and self.receiver.has_heard_qos_1
+                device.broken, device.queued = True, self._session_kept and self._has_qos_1
             return []
         try:
             if device is None:
