@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,15 +11,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beatwire.devices.files.columns.clock import names_time
+from beatwire.devices.files.columns.rates import Key, nearest, own_rate
 from beatwire.devices.files.columns.reader import as_numbers, read_columns
-from beatwire.devices.files.columns.roles import Column, assign_roles, best_clock, names_rate
-from beatwire.devices.files.leads import choose_lead, find_volts, names_something_else, rises, words
+from beatwire.devices.files.columns.roles import Column, assign_roles, best_clock
+from beatwire.devices.files.columns.streams import LEAST_ROWS, STUDIED_ROWS, select_stream
+from beatwire.devices.files.leads import (
+    choose_lead,
+    ecg_rank,
+    find_volts,
+    names_ecg_lead,
+    rises,
+)
 from beatwire.devices.files.libraries import reading
 from beatwire.devices.files.recording import PIECE, Recording
 from beatwire.errors import BeatwireError
 from beatwire.stream.source import Samples
-
-Key = tuple[str, ...]  # the names that lead to a variable, from the outermost structure in
 
 MIN_LENGTH = 50
 MAX_CHANNELS = 1000
@@ -56,15 +62,20 @@ def open_npy(name: str, path: Path, lead: str | None, fs: float | None) -> Recor
 
 
 def open_npz(name: str, paths: list[Path], lead: str | None, fs: float | None) -> Recording:
+    paths = [path for path in paths if not _holds_objects(path)] or paths
     return open_arrays(name, flatten({path.stem: _load_npy(name, path) for path in paths}), lead, fs)
 
 
-def _load_npy(name: str, path: Path) -> Any:
+def _holds_objects(path: Path) -> bool:
     with path.open("rb") as file:
-        if re.search(rb"'\|O\d*'", file.read(4096).partition(b"\n")[0]):
-            raise BeatwireError(
-                f"{name} holds Python objects, which are unsafe to load; save an array of numbers"
-            )
+        return bool(re.search(rb"'\|O\d*'", file.read(4096).partition(b"\n")[0]))
+
+
+def _load_npy(name: str, path: Path) -> Any:
+    if _holds_objects(path):
+        raise BeatwireError(
+            f"{name} holds Python objects, which are unsafe to load; save an array of numbers"
+        )
     with reading(name, "a NumPy array"):
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     return {field: array[field] for field in array.dtype.names} if array.dtype.names else array
@@ -73,15 +84,10 @@ def _load_npy(name: str, path: Path) -> Any:
 def flatten(value: Any, key: Key = ()) -> dict[Key, Any]:
     """Every variable by its key. A list of structures that name themselves goes by those names."""
     if isinstance(value, list) and value and all(isinstance(entry, dict) for entry in value):
-        labels = [
-            next(
-                (text for field, text in entry.items() if isinstance(text, str) and _LABELS.fullmatch(field)),
-                None,
-            )
-            for entry in value[: MAX_CHANNELS + 1]
-        ]
-        if len(value) == 1 or (None not in labels and len(set(labels)) == len(value)):
-            value = value[0] if labels == [None] else dict(zip(labels, value, strict=True))
+        if labels := _name_entries(value, key):
+            value = dict(zip(labels, value, strict=True))
+        elif len(value) == 1:
+            value = value[0]
     if not isinstance(value, dict):
         return {key: value}
     variables: dict[Key, Any] = {}
@@ -90,16 +96,31 @@ def flatten(value: Any, key: Key = ()) -> dict[Key, Any]:
     return variables
 
 
+def _name_entries(entries: list[dict[str, Any]], key: Key) -> list[str]:
+    """The names of structures that are each a channel. Packets of one signal have none."""
+    if len(entries) > MAX_CHANNELS:
+        return []
+    for field in entries[0]:
+        labels = [text for entry in entries if isinstance(text := entry.get(field), str)]
+        if len(set(labels)) == len(entries) and (
+            _LABELS.fullmatch(field) or any(map(names_ecg_lead, labels))
+        ):
+            return labels
+    listed = len(entries) > 1 and key and re.fullmatch("leads|channels", key[-1], re.I)
+    return [f"channel {number + 1}" for number in range(len(entries))] if listed else []
+
+
 def open_arrays(name: str, variables: Mapping[Key, Any], lead: str | None, fs: float | None) -> Recording:
+    variables, lead = _keep_one_device(name, variables, lead)
     channels = [channel for key in variables for channel in _split_channels(key, variables)][:MAX_CHANNELS]
     if not channels:
         raise BeatwireError(f"{name} holds no array of samples, or none of {MIN_LENGTH} or more")
-    rates, keys = stated_rates(variables), [channel.key for channel in channels]
+    keys = [channel.key for channel in channels]
     climbing = [channel for channel in channels if rises(channel.read(0))]
 
     def describe(channel: Channel) -> tuple[list[Channel], list[Column], float | None]:
         """The channel after the arrays that may keep its time, and its stated rate."""
-        stated = nearest_rate(channel.key, rates, keys)
+        stated = own_rate(channel.key, variables, keys)
         timers = {
             other.key: other
             for other in climbing
@@ -107,7 +128,7 @@ def open_arrays(name: str, variables: Mapping[Key, Any], lead: str | None, fs: f
             and other is not channel
             and (names_time(other.name) or other.array is channel.array or not (stated or fs))
         }
-        used = [*(timers[key] for key in _nearest(channel.key, timers, keys)), channel]
+        used = [*(timers[key] for key in nearest(channel.key, timers, keys)), channel]
         fields = {".".join(key): value for key, value in variables.items() if key[:-1] == channel.key[:-1]}
         return used, [Column(one.name, one.read(0), unit=find_unit(one.name, fields)) for one in used], stated
 
@@ -117,7 +138,12 @@ def open_arrays(name: str, variables: Mapping[Key, Any], lead: str | None, fs: f
         clock = None if fs or stated else best_clock(columns, range(len(columns) - 1), None, None)
         return columns[-1].opening, fs or stated or (clock.fs if clock else 250.0)
 
-    chosen = channels[choose_lead(name, [channel.name for channel in channels], lead, preview)]
+    # An average beat is often kept beside the ECG, and named after it.
+    longest = max((channel.length for channel in channels if ecg_rank(channel.name)), default=0)
+    among = [
+        place for place, one in enumerate(channels) if not ecg_rank(one.name) or 5 * one.length > longest
+    ]
+    chosen = channels[choose_lead(name, [channel.name for channel in channels], lead, preview, among)]
     used, columns, stated = describe(chosen)
     roles = assign_roles(name, columns, len(columns) - 1, stated, fs)
     blocks = (
@@ -129,13 +155,52 @@ def open_arrays(name: str, variables: Mapping[Key, Any], lead: str | None, fs: f
     )
 
 
+def _keep_one_device(
+    name: str, variables: Mapping[Key, Any], lead: str | None
+) -> tuple[Mapping[Key, Any], str | None]:
+    """Arrays of one length are the columns of a table, whose rows may come from several devices."""
+    lists = {
+        key: value
+        for key, value in variables.items()
+        if isinstance(value, list) or getattr(value, "ndim", 0) == 1
+    }
+    length = max(map(len, lists.values()), default=0)
+    columns = {".".join(key): key for key, value in lists.items() if len(value) == length >= MIN_LENGTH}
+    if not 1 < len(columns) < MIN_LENGTH:
+        return variables, lead
+
+    def cells(field: str, start: int) -> list[str]:
+        return [
+            str(cell)[:100].removesuffix(".0") for cell in lists[columns[field]][start : start + STUDIED_ROWS]
+        ]
+
+    times = (
+        as_numbers(lists[key][:STUDIED_ROWS])
+        for field, key in columns.items()
+        if names_time(field) and _is_numeric(lists[key])
+    )
+    selection, lead = select_stream(
+        name, {field: cells(field, 0) for field in columns}, times, lead, LEAST_ROWS
+    )
+    if selection is None:
+        return variables, lead
+    kept = np.zeros(length, bool)
+    for start in range(0, length, STUDIED_ROWS):
+        values = cells(selection.field, start)
+        kept[selection.keep(range(start, start + len(values)), values)] = True
+    if not kept.any():
+        raise selection.absence()
+    numeric = [key for key in columns.values() if _is_numeric(lists[key]) and not kept.all()]
+    return {**variables, **{key: lists[key][kept] for key in numeric}}, lead
+
+
+def _is_numeric(value: Any) -> bool:
+    return hasattr(value, "dtype") and value.dtype.kind in "iuf"
+
+
 def _split_channels(key: Key, variables: Mapping[Key, Any]) -> Iterator[Channel]:
     array = variables[key]
-    if (
-        not hasattr(array, "dtype")
-        or array.dtype.kind not in "iuf"
-        or max(array.shape, default=0) < MIN_LENGTH
-    ):
+    if not _is_numeric(array) or max(array.shape, default=0) < MIN_LENGTH:
         return
     along = array.shape.index(max(array.shape))
     across = [axis for axis, size in enumerate(array.shape) if axis != along and size != 1]
@@ -157,46 +222,6 @@ def _find_labels(key: Key, variables: Mapping[Key, Any], count: int) -> list[str
         if beside and listed and all(isinstance(label, str) for label in value):
             return [label.strip() for label in value]
     return []
-
-
-def stated_rates(variables: Mapping[Key, Any]) -> dict[Key, float]:
-    rates = {}
-    for key, value in variables.items():
-        if key and names_rate(key[-1]) and not isinstance(value, list | bool) and np.size(value) == 1:
-            with contextlib.suppress(TypeError, ValueError):
-                text = value.lower().removesuffix("hz") if isinstance(value, str) else value
-                rates[key] = float(np.asarray(text).item())
-    return rates
-
-
-def nearest_rate(key: Key, rates: Mapping[Key, float], signals: Collection[Key]) -> float | None:
-    """None if no rate is this signal's, or if several might be."""
-    found = {rates[other] for other in _nearest(key, rates, signals)}
-    return found.pop() if len(found) == 1 else None
-
-
-def _nearest(key: Key, candidates: Iterable[Key], signals: Collection[Key]) -> list[Key]:
-    """Those that belong most closely to `key`: `ecg.fs` and `fs_ecg` before `fs`, never `ppg.fs`."""
-    own = set(words(" ".join(key)))
-    candidates = list(candidates)
-    others = [signal for signal in signals if signal not in candidates]
-    foreign = {word for signal in others for word in words(" ".join(signal))} - own
-    closeness = {}
-    for other in candidates:
-        shared = next((at for at, pair in enumerate(zip(key, other, strict=False)) if pair[0] != pair[1]), 0)
-        parts = words(" ".join(other[shared:]))
-        telling = [
-            word for word in parts if not (word.isdecimal() or word in ("column", "data") or names_time(word))
-        ]
-        if other[-1][-1:].isdecimal() and other[-1].rpartition(" ")[0] == key[-1].rpartition(" ")[0] != "":
-            telling = []  # a column of the same matrix
-        if not any(word in foreign or (word not in own and _names_sensor(word)) for word in telling):
-            closeness[other] = shared, len(own.intersection(parts))
-    return [other for other, close in closeness.items() if close == max(closeness.values())]
-
-
-def _names_sensor(word: str) -> bool:
-    return word not in ("rate", "index", "counter") and names_something_else(word)
 
 
 def find_unit(name: str, fields: Mapping[str, Any]) -> str:

@@ -82,6 +82,12 @@ def _detect_text(name: str, text: str) -> str:
         kind = "HL7 aECG, an XML format" if "AnnotatedECG" in text[:8192] else "XML or HTML"
         raise BeatwireError(f"{name} is {kind}, which beatwire does not read; {_EXPORT}")
     lines = [line.strip() for line in re.split(r"[\r\n]+", text, maxsplit=40)[:40] if line.strip()]
+    if (
+        lines[:1] == ["["]
+        and len(lines) > 1
+        and all(re.fullmatch(r'[^\[{",]*,?', line) for line in lines[1:])
+    ):
+        return "text"  # a column, whether or not the log was closed as JSON must be
     # A first line that closes what it opens is a row or a title, unless it is the only line.
     unclosed = lines and sum(map(lines[0].count, "[{")) > sum(map(lines[0].count, "]}"))
     if _JSON.match(text.replace("\r", "\n")) and (unclosed or len(lines) == 1):

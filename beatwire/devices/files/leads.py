@@ -36,6 +36,7 @@ _OTHER_SENSORS = re.compile(
 
 def words(name: str) -> list[str]:
     """`ecgTime` is two words, but `aVR` and `mV` are one each."""
+    name = re.sub(r"(?i)(?<=ecg|ekg|ppg)(?=fs)|(?<=fs)(?=ecg|ekg|ppg)", " ", name)
     spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z])|(?<=[A-Za-z]{2})(?=[A-Z][a-z]{2})", " ", name)
     return re.findall(r"[^\W_]+", spaced.casefold())
 
@@ -78,6 +79,11 @@ def is_lead_name(text: str) -> bool:
     core = "".join(_core(words(text)))
     plain = _LEAD_TWO.fullmatch(core) or _OTHER_LEADS.fullmatch(core) or re.fullmatch(r"\d?", core)
     return bool(plain and words(text))
+
+
+def names_ecg_lead(text: str) -> bool:
+    """As `is_lead_name`, but not for a bare number or a word such as `value`."""
+    return bool(ecg_rank(text)) and is_lead_name(text)
 
 
 def names_something_else(name: str) -> bool:
@@ -162,7 +168,7 @@ def choose_lead(
     best = next((place for place in named if holds_signal(*preview(place))), None)
     if best is None:
         best = _guess_lead(source, names, preview, among, named)
-    if named and best != named[0] and is_lead_name(names[named[0]]):
+    if named and best != named[0] and is_lead_name(names[named[0]]) and not rises(preview(named[0])[0]):
         log.warning(
             "%s: %s begins with no signal, so %s is read; --lead overrides",
             source,

@@ -10,7 +10,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from beatwire.devices.files.arrays import MAX_CHANNELS, MAX_DEPTH, Key, flatten, open_arrays
+from beatwire.devices.files.arrays import MAX_CHANNELS, MAX_DEPTH, flatten, open_arrays
+from beatwire.devices.files.columns.rates import Key
 from beatwire.devices.files.libraries import import_extra, reading
 from beatwire.devices.files.limits import MAX_LOADED, MB, check_size, check_unpacked
 from beatwire.devices.files.recording import Recording

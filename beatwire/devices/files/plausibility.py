@@ -80,6 +80,13 @@ def _judge(recording: Recording, name: str, stretches: list[Samples], where: str
             "%s of %s holds only %.2g s of signal; check --lead and --fs", lead, name, len(known) / fs
         )
     stretches = [samples for samples in stretches if len(samples) >= SHORTEST_S * fs]
+    if stretches and 2 * sum(_takes_turns(samples, fs) for samples in stretches) > len(stretches):
+        log.warning(
+            "the samples of %s in %s seem to come from several signals in turn, so its beats may be false; "
+            "save one signal alone",
+            *(lead, name),
+        )
+        return
     scores = [
         [qrs_prominence(one, fs * scale) for scale in (1, 1 / MISJUDGED, MISJUDGED)] for one in stretches
     ]
@@ -100,6 +107,14 @@ def _judge(recording: Recording, name: str, stretches: list[Samples], where: str
             "rhythm; check --lead and --fs",
             *(lead, name, where),
         )
+
+
+def _takes_turns(samples: Samples, fs: float) -> bool:
+    """Whether a sample is far nearer to one a few places on than to the next. Mains hum is slower."""
+    steps = [
+        np.abs(samples[lag:] - samples[:-lag]).mean() for lag in (1, 2, 3, 4) if lag == 1 or fs / lag > 62
+    ]
+    return bool(min(steps) < 0.4 * steps[0])
 
 
 def measure_beats(samples: Samples, fs: float) -> Beats | None:

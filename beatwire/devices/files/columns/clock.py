@@ -37,6 +37,7 @@ def names_time(hint: str) -> bool:
 
 
 def stated_unit(hint: str) -> float | None:
+    hint = re.sub(r"(?i)of[ _]?(the[ _])?day", "", hint)
     parts = words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", hint)) + words(hint)
     return next((unit for unit, pattern in _UNIT_WORDS if any(map(pattern.fullmatch, parts))), None)
 
@@ -263,8 +264,8 @@ def _guess_unit(stamps: Samples, step: float, expected: float | None) -> float:
         if expected and abs(step * unit * expected - 1) < 0.05:
             return unit
     middle = float(np.median(stamps))
-    if 20_000 < middle < 80_000 and step < 1e-6:
-        return DAY_S  # a spreadsheet's date
+    if 20_000 < middle < 800_000 and step < 1e-6:
+        return DAY_S  # a spreadsheet's date, or MATLAB's
     units = (1.0, 1e-3, 1e-6, 1e-9)
     for unit in units:
         if 9e8 < middle * unit < 4e9 and 1e-4 < step * unit < 2:

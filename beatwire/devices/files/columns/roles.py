@@ -1,7 +1,6 @@
 """Decides what each column of a table is for, and at what rate its rows were sampled."""
 
 import logging
-import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
@@ -17,17 +16,13 @@ from beatwire.devices.files.columns.clock import (
     find_counter,
     names_time,
 )
-from beatwire.devices.files.leads import choose_lead, ecg_rank, rises, words
+from beatwire.devices.files.columns.rates import names_rate, own_rate
+from beatwire.devices.files.leads import choose_lead, ecg_rank, names_something_else, rises
 from beatwire.devices.files.recording import RATE_TOLERANCE, settle_rate
 from beatwire.errors import BeatwireError
 from beatwire.stream.source import Samples
 
 log = logging.getLogger(__name__)
-
-_RATE_NAME = re.compile(
-    r"(?:^| )(?:fs|sr|s ?freq|s ?rate|sampl(?:e|ing) ?(?:rate|freq(?:uency)?)|abtastrate|messrate)(?: |$)"
-    r"|^(?:freq(?:uency)?|hz)(?: hz)?$"
-)
 
 
 class Column(NamedTuple):
@@ -52,10 +47,6 @@ class Roles(NamedTuple):
         return [self.ecg, *(keeper.column for keeper in (self.clock, self.counter) if keeper)]
 
 
-def names_rate(name: str) -> bool:
-    return bool(_RATE_NAME.search(" ".join(words(name))))
-
-
 def assign_roles(
     name: str, columns: Sequence[Column], chosen: int | None, stated: float | None, fs: float | None
 ) -> Roles:
@@ -72,7 +63,7 @@ def assign_roles(
     if not signals:
         raise BeatwireError(f"{name} has times but no column of samples")
 
-    stated = stated or _rate_column(columns)
+    stated = stated or _rate_column(columns, signals if chosen is None else [chosen])
     counter = next(iter(counters.values()), None)
     clock = best_clock(columns, timers, counter, stated or fs)
     if clock:
@@ -130,12 +121,16 @@ def _behaves_as_time(values: Samples, first: bool) -> bool:
     return rises(values) and bool(first or (np.diff(values) > 0).mean() > 0.9 or np.nanmedian(values) > 9e8)
 
 
-def _rate_column(columns: Sequence[Column]) -> float | None:
-    for column in columns:
-        known = column.opening[np.isfinite(column.opening)]
-        if names_rate(column.name) and len(known) and np.ptp(known) == 0:
-            return float(known[0])
-    return None
+def _rate_column(columns: Sequence[Column], signals: Sequence[int]) -> float | None:
+    """From a constant column that belongs to the likeliest of `signals`."""
+    known = {
+        (one.name,): np.unique(one.opening[np.isfinite(one.opening)])
+        for one in columns
+        if names_rate(one.name)
+    }
+    names = [columns[place].name for place in signals if (columns[place].name,) not in known]
+    likeliest = max(names, key=lambda name: (ecg_rank(name), not names_something_else(name)), default="")
+    return own_rate((likeliest,), known, [(name,) for name in names if name == likeliest])
 
 
 def _why_no_rate(names: list[str], counter: Counter | None, timers: list[int]) -> str:

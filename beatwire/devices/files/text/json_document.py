@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from beatwire.devices.files.arrays import Key, flatten, nearest_rate, open_arrays, stated_rates
+from beatwire.devices.files.arrays import flatten, open_arrays
+from beatwire.devices.files.columns.rates import Key, own_rate
 from beatwire.devices.files.columns.reader import as_numbers
 from beatwire.devices.files.decoding import decode_all
 from beatwire.devices.files.formats import strip_remarks
@@ -16,11 +17,12 @@ from beatwire.devices.files.limits import MB, check_size
 from beatwire.devices.files.recording import Recording
 from beatwire.devices.files.text.cells import learn_spelling
 from beatwire.devices.files.text.message_reader import STUDIED, open_messages
-from beatwire.devices.files.text.messages import from_document
+from beatwire.devices.files.text.messages import from_document, rows_are_packets
 from beatwire.errors import BeatwireError
 
 MAX_BYTES = 200 * MB
 MAX_VALUES = 24_000_000
+MOST_LEADS, LONGEST_PACKET = 12, 500  # fewer rows, or longer ones, may each be a lead
 # What each costs in memory, against one number.
 _WEIGHTS = {b",": 1, b'"': 1, b"[": 2, b"{": 6}
 _ADVICE = "save it as CSV or JSON Lines, which have no such limit"
@@ -44,9 +46,7 @@ def open_json(name: str, path: Path, lead: str | None, fs: float | None) -> Reco
     blocks = (
         list(map(from_document, objects[at : at + 8 * STUDIED])) for at in range(0, len(objects), 8 * STUDIED)
     )
-    return open_messages(
-        name, blocks, lead, fs, stated=nearest_rate(best, stated_rates(variables), [*rows, *arrays])
-    )
+    return open_messages(name, blocks, lead, fs, stated=own_rate(best, variables, [*rows, *arrays]))
 
 
 def _load(name: str, path: Path) -> Any:
@@ -71,8 +71,13 @@ def _read_integer(text: str) -> float:
 
 
 def _unwrap(fields: dict[str, Any]) -> Any:
-    """pandas writes a column as an object whose keys number the rows."""
-    return list(fields.values()) if len(fields) > 50 and all(map(str.isdecimal, fields)) else fields
+    """pandas writes a column as an object whose keys number the rows, or give their Unix times."""
+    if len(fields) <= 50 or not all(map(str.isdecimal, fields)):
+        return fields
+    key, value = next(iter(fields.items()))
+    if float(key) > 9e8 and isinstance(value, int | float):
+        return [[float(key), value] for key, value in fields.items()]
+    return list(fields.values())
 
 
 def _holds_objects(value: Any) -> bool:
@@ -86,9 +91,12 @@ def _as_array(value: Any) -> Any:
     if not isinstance(value, list) or not value:
         return value
     try:
-        return as_numbers(value)
+        numbers = as_numbers(value)
     except (TypeError, ValueError):
         pass
+    else:
+        short_rows = numbers.ndim == 2 and len(numbers) > MOST_LEADS and numbers.shape[1] <= LONGEST_PACKET
+        return numbers.ravel() if short_rows and rows_are_packets(numbers[:STUDIED]) else numbers
     if all(isinstance(row, list) and len(row) == len(value[0]) for row in value):
         if len(value) > len(value[0]) > 0:  # rows that begin with a time in words
             columns = [_as_array(list(column)) for column in zip(*value, strict=True)]

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from beatwire.devices.files.arrays import find_start, find_unit, nearest_rate
+from beatwire.devices.files.arrays import find_start, find_unit
 from beatwire.devices.files.columns.clock import names_time
+from beatwire.devices.files.columns.rates import names_rate, own_rate
 from beatwire.devices.files.columns.reader import as_numbers, read_columns
-from beatwire.devices.files.columns.roles import Column, assign_roles, names_rate
+from beatwire.devices.files.columns.roles import Column, assign_roles
 from beatwire.devices.files.columns.streams import Selection, select_stream
 from beatwire.devices.files.leads import choose_lead, ecg_rank
 from beatwire.devices.files.recording import Recording
-from beatwire.devices.files.text.cells import Spelling
 from beatwire.devices.files.text.message_rows import MAX_FIELDS, USUAL_RATE, MessageRows, Stamps
 from beatwire.devices.files.text.messages import Message
 from beatwire.devices.mqtt.payloads import PayloadParser, Refusal
@@ -38,11 +38,11 @@ def open_messages(
     opening = next(filter(None, blocks), [])
     blocks = chain([opening], blocks)
     values = _numeric_fields(opening[:STUDIED])
-    if not values:
+    if all(map(names_rate, values)):
         raise BeatwireError(f"found no samples in the messages of {name}; save the ECG as a list of numbers")
     longest = max(values, key=lambda path: (ecg_rank(path) > 0, len(values[path])))
     studied = [message for message in opening[:STUDIED] if message.has_numbers(longest)] or opening
-    rate = _stated_rate(name, studied[0], longest) or stated or fs or USUAL_RATE
+    rate = _stated_rate(studied[0], longest) or stated or fs or USUAL_RATE
     if len(values[longest]) >= WHOLE_RECORDING_S * rate * len(studied) and "index" not in values:
         blocks = _numbered(blocks)
         blocks = chain([next(blocks)], blocks)
@@ -69,7 +69,7 @@ def open_messages(
         Column(path, as_numbers(column), kind, find_unit(path, first))
         for (path, kind), column in zip(rows.columns, block.T, strict=True)
     ]
-    roles = assign_roles(name, columns, len(columns) - 1, _stated_rate(name, studied[0], key) or stated, fs)
+    roles = assign_roles(name, columns, len(columns) - 1, _stated_rate(studied[0], key) or stated, fs)
     next(blocks)
     read = (rows[:, roles.columns] for rows in chain([block], rows.read_all(blocks)))
     return read_columns(name, roles, read, find_start(first), piped=piped)
@@ -94,14 +94,11 @@ def _numeric_fields(messages: list[Message]) -> dict[str, Samples]:
     return found
 
 
-def _stated_rate(name: str, message: Message, key: str) -> float | None:
-    rates = {
-        tuple(path.split(".")): rate
-        for path, value in message.fields.items()
-        if names_rate(path.rpartition(".")[2]) and (rate := Spelling("number").read_or_nan(str(value))) > 0
-    }
-    lists = [tuple(path.split(".")) for path, value in message.fields.items() if isinstance(value, list)]
-    return nearest_rate(tuple(key.split(".")), rates, lists)
+def _stated_rate(message: Message, key: str) -> float | None:
+    fields = {tuple(path.split(".")): value for path, value in message.fields.items()}
+    return own_rate(
+        tuple(key.split(".")), fields, [path for path, value in fields.items() if isinstance(value, list)]
+    )
 
 
 def _numbered(blocks: Iterable[list[Message]]) -> Iterator[list[Message]]:

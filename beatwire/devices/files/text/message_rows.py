@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from beatwire.devices.files.columns.clock import names_time
+from beatwire.devices.files.columns.rates import names_rate, nearest
 from beatwire.devices.files.columns.reader import LEAD_OFF, as_numbers, counted
-from beatwire.devices.files.text.cells import learn_spelling
+from beatwire.devices.files.recording import RATE_TOLERANCE
+from beatwire.devices.files.text.cells import Spelling, learn_spelling
 from beatwire.devices.files.text.messages import Message
 from beatwire.devices.mqtt.payloads import Packet, PayloadParser, Refusal
 from beatwire.errors import BeatwireError
@@ -66,6 +68,13 @@ class MessageRows:
         self._parser = PayloadParser(fs=USUAL_RATE, key=self.key)
         self._rate: float | None = None
         self._reason = ""
+        rates = [
+            tuple(path.split("."))
+            for message in self.studied[:1]
+            for path in message.fields
+            if names_rate(path.rpartition(".")[2])
+        ]
+        self._rate_field = ".".join(next(iter(nearest(tuple(self.key.split(".")), rates, [])), ("fs",)))
         parsed = [(message, packet) for message in self.studied if (packet := self._parse(message))]
         if not parsed:
             raise BeatwireError(f"{self.name} has no message that can be used: {self._reason}")
@@ -93,11 +102,12 @@ class MessageRows:
             if refusal.reason != "no_key":  # messages about other things are no damage
                 self.refused, self._reason = self.refused + 1, str(refusal)
             return None
-        if "fs" in message.fields:
-            self._rate = self._rate or packet.fs
-            if abs(packet.fs / self._rate - 1) > 0.02:
+        rate = message.fields.get(self._rate_field)
+        if (rate := Spelling("number").read_or_nan(str(rate)) if rate else 0) > 0:
+            self._rate = self._rate or rate
+            if abs(rate / self._rate - 1) > RATE_TOLERANCE:
                 raise BeatwireError(
-                    f"the rate of {self.name} changes from {self._rate:g} to {packet.fs:g} Hz; split it there"
+                    f"the rate of {self.name} changes from {self._rate:g} to {rate:g} Hz; split it there"
                 )
         return packet
 

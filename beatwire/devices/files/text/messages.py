@@ -5,9 +5,14 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 import orjson
 
+from beatwire.devices.files.leads import names_ecg_lead
 from beatwire.devices.files.text.cells import is_number
+from beatwire.stream.source import Samples
+
+LEAST_PACKET = 5  # samples in a row of consecutive ones
 
 _TOPIC = re.compile(r"\s*(?:[^\s{]+\s+){0,2}?([^\s{]+)\s+(?=\{)|\s*(\S+/\S+)\s+")
 _PACKED_CELL = re.compile(r'["\[]\s*(?:-?\d[\d.]*[,; ] ?){8}|[;\t](?:-?\d[\d.]*,){8}')
@@ -46,7 +51,7 @@ def from_lines(lines: list[str]) -> list[Message]:
         text = text.removesuffix(",") if text.endswith(("},", "],")) else text
         payload = text.encode(errors="replace")
         message = from_document(_read_json(payload) if text[:1] in "{[" else text, payload)
-        if topic and not (topic[1] or "")[:1].isdecimal():  # a time of arrival is no topic
+        if topic and not re.fullmatch(r"[\d.:+TZ-]+", topic[1] or ""):  # a time of arrival is no topic
             message.fields.setdefault("topic", topic[1] or topic[2])
         messages.append(message)
     return messages
@@ -60,6 +65,15 @@ def _read_json(payload: bytes) -> Any:
             return orjson.loads(re.sub(rb"-?\b(NaN|nan|Infinity|inf)\b", b"null", payload))
         except orjson.JSONDecodeError:
             return {}
+
+
+def rows_are_packets(rows: Samples) -> bool:
+    """Whether the signal runs along each row and on into the next, rather than down a column."""
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if len(rows) < 3 or rows.shape[1] < LEAST_PACKET:
+        return False
+    along = max(np.abs(np.diff(rows)).mean(), np.abs(rows[1:, 0] - rows[:-1, -1]).mean())
+    return bool(along < 0.7 * np.abs(np.diff(rows, axis=0)).mean())
 
 
 def find_packed_cells(lines: list[str]) -> tuple[list[str], str] | None:
@@ -76,7 +90,9 @@ def find_packed_cells(lines: list[str]) -> tuple[list[str], str] | None:
             ]
             if above and (len(lines[row:]) < 3 or _is_packed(lines[row + 1])):
                 # Of two rows, the other is a title, or holds units or groups.
-                return max(reversed(above), key=lambda names: len(set(filter(None, names)))), delimiter
+                names = max(reversed(above), key=lambda names: len(set(filter(None, names))))
+                leads = [cell for text, cell in zip(names, cells, strict=True) if names_ecg_lead(text)]
+                return None if leads and all(map(is_number, leads)) else (names, delimiter)
             if not row and match.start() and 1 < len(cells) < 20 and all(map(_is_packed, lines[:3])):
                 return [f"column {place}" for place in range(1, len(cells) + 1)], delimiter
             break

@@ -12,23 +12,19 @@ import numpy as np
 from beatwire.devices.files.columns.clock import names_time
 from beatwire.devices.files.columns.reader import as_numbers, counted, read_columns
 from beatwire.devices.files.columns.roles import Column, assign_roles
-from beatwire.devices.files.columns.streams import Selection, select_stream
+from beatwire.devices.files.columns.streams import LEAST_ROWS, STUDIED_ROWS, Selection, select_stream
 from beatwire.devices.files.leads import ecg_rank, find_lead, is_lead_name
 from beatwire.devices.files.recording import Recording
 from beatwire.devices.files.text.cells import is_missing, read_moment, split_cells
 from beatwire.devices.files.text.lines import read_lines, split_lines
 from beatwire.devices.files.text.message_reader import open_messages
-from beatwire.devices.files.text.messages import find_packed_cells, from_cells, from_lines
+from beatwire.devices.files.text.messages import find_packed_cells, from_cells, from_lines, rows_are_packets
 from beatwire.devices.files.text.preamble import Preamble, read_preamble
 from beatwire.devices.files.text.table import Table, find_table
 from beatwire.errors import BeatwireError
 from beatwire.stream.source import Samples
 
 log = logging.getLogger(__name__)
-
-STUDIED_ROWS = 4000  # in which to look for the rows of several devices
-LEAST_ROWS = 20  # of a second device
-LEAST_PACKET = 5  # samples in a row of consecutive ones
 
 
 def open_text(
@@ -55,7 +51,8 @@ def open_text(
     lines = next(blocks)
     columns = _describe(table, preamble, names, lines)
     blocks = chain([lines], blocks)
-    if lead is None and not any(preamble.names) and _rows_are_packets(columns):
+    unnamed = not any(preamble.names) and all(column.kind == "number" for column in columns)
+    if lead is None and unnamed and rows_are_packets(np.column_stack([column.opening for column in columns])):
         return open_messages(name, map(from_lines, blocks), lead, fs, piped=piped, stated=preamble.fs)
     roles = assign_roles(name, columns, _find_chosen(name, columns, lead), preamble.fs, fs)
     if roles.clock and np.isnan(columns[roles.clock.column].opening[0]):
@@ -106,21 +103,9 @@ def _selected(
             yield held
             held = None
     if held == []:
-        raise selection.refusal(f"has no rows whose {selection.field} is {selection.wanted!r}")
+        raise selection.absence()
     if held:
         yield held
-
-
-def _rows_are_packets(columns: list[Column]) -> bool:
-    """Whether the signal runs along each row and on into the next, rather than down a column."""
-    if len(columns) < LEAST_PACKET or any(column.kind != "number" for column in columns):
-        return False
-    rows = np.column_stack([column.opening for column in columns])
-    rows = rows[np.isfinite(rows).all(axis=1)]
-    if len(rows) < 3:
-        return False
-    along = max(np.abs(np.diff(rows)).mean(), np.abs(rows[1:, 0] - rows[:-1, -1]).mean())
-    return bool(along < 0.7 * np.abs(np.diff(rows, axis=0)).mean())
 
 
 def _find_chosen(name: str, columns: list[Column], lead: str | None) -> int | None:
