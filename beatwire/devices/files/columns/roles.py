@@ -16,7 +16,7 @@ from beatwire.devices.files.columns.clock import (
     find_counter,
     names_time,
 )
-from beatwire.devices.files.columns.rates import names_rate, own_rate
+from beatwire.devices.files.columns.rates import Key, names_rate, own_rate
 from beatwire.devices.files.leads import choose_lead, ecg_rank, names_something_else, rises
 from beatwire.devices.files.recording import RATE_TOLERANCE, settle_rate
 from beatwire.errors import BeatwireError
@@ -123,7 +123,7 @@ def _behaves_as_time(values: Samples, first: bool) -> bool:
 
 def _rate_column(columns: Sequence[Column], signals: Sequence[int]) -> float | None:
     """From a constant column that belongs to the likeliest of `signals`."""
-    known = {
+    known: dict[Key, Samples] = {
         (one.name,): np.unique(one.opening[np.isfinite(one.opening)])
         for one in columns
         if names_rate(one.name)
