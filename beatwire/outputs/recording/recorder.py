@@ -112,7 +112,7 @@ class Recorder(Output):
 
     def late(self, stream: Stream, alerts: list[Alert]) -> None:
         feed = self._feeds[stream]
-        lines = [_line({**stream.describe(alert), "late": True}) for alert in alerts]
+        lines = [_line(stream.describe_late(alert)) for alert in alerts]
         self._put(feed, EventLines(list(alerts), lines, late=True), sum(map(len, lines)))
         self._save(feed)
 

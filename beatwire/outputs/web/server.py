@@ -13,6 +13,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from beatwire.errors import BeatwireError
+from beatwire.mqtt.marks import MAX_NOTE
 from beatwire.outputs.web.access import check_site, check_token, choose_token
 from beatwire.outputs.web.device_list import DeviceList
 from beatwire.outputs.web.device_view import Cursor, DeviceView, StreamView, encode
@@ -23,7 +24,6 @@ USUAL_PORT = 8360
 BEDSIDE_PERIOD_S = 0.1
 OVERVIEW_PERIOD_S = 0.5
 FAREWELL_S = 1.0
-LONGEST_NOTE = 500
 CONTENT_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 HEADERS = {
     "Cache-Control": "no-store",
@@ -146,8 +146,8 @@ class LivePage(DeviceList):
         view = self._choose_view(request)
         if view is None:
             raise web.HTTPNotFound(text="There is no such device.")
-        if len(note) > LONGEST_NOTE:
-            raise web.HTTPBadRequest(text=f"Keep the note to {LONGEST_NOTE} characters.")
+        if len(note) > MAX_NOTE:
+            raise web.HTTPBadRequest(text=f"Keep the note to {MAX_NOTE} characters.")
         if not isinstance(view, StreamView) or view.ended or view.stream.mark is None:
             raise web.HTTPConflict(text="This device is not being monitored.")
         stream = view.stream

@@ -321,7 +321,7 @@ def test_an_emergency_in_a_backlog_calls_but_leaves_the_live_one_open(devices, s
 
 def test_a_mark_needs_a_monitored_device_and_a_short_note(station):
     assert fetch(station, "/api/mark?device=nobody", "POST")[0] == 404
-    assert fetch(station, "/api/mark", "POST", "x" * 501)[0] == 400
+    assert fetch(station, "/api/mark", "POST", "x" * 201)[0] == 400
     assert fetch(station, "/api/mark", "POST", Origin="http://other.example")[0] == 403
     assert json.loads(fetch(station, "/api/mark", "POST", b" caf\xe9 ")[1])["time"] == 4
     station.call(station.script.router.handle, End("ann"))
