@@ -112,7 +112,8 @@ def fit_forest(patients: list[Examples], seed: int) -> dict[str, NDArray[Any]]:
         random_state=seed,
         n_jobs=-1,
     )
-    forest.fit(examples.values, examples.labels, sample_weight=examples.weights)
+    by_feature = np.asfortranarray(examples.values)  # as a split reads them
+    forest.fit(by_feature, examples.labels, sample_weight=examples.weights)
     arrays = flatten_forest(forest)
     odds = np.zeros((len(arrays["leaf_odds"]), len(LABELS)), dtype=np.float32)
     odds[:, forest.classes_] = arrays["leaf_odds"]

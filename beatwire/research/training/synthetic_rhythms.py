@@ -163,6 +163,9 @@ class Heart:
         foci = [self._ventricular() for _ in range(self.rng.choice([1, 1, 2]))]
         coupling, between = self.rng.uniform(0.55, 0.88), self.rng.choice([0, 0, 0, 1])
         pause = 2 - coupling if self.rng.random() < 0.75 else self.rng.uniform(1, 1.2)
+        if self.sinus > 0.8 and self.rng.random() < 0.3:  # it fits between two sinus beats
+            coupling = self.rng.uniform(0.45, 0.58)
+            pause = 1 - coupling + self.rng.uniform(0, 0.08)
         for turn in self._count(5, 40):
             step = foci[turn % len(foci)]
             rr = max(self.sinus * coupling, 0.3) * self.rng.normal(1, 0.02)
@@ -275,7 +278,7 @@ def plan_beats(excerpt: Excerpt, rng: np.random.Generator, stops: bool) -> Plann
         episodes += [heart.av_block, heart.av_block, heart.atrial_run, *[heart.atrial_pattern] * 2]
         episodes += [heart.atrial_paroxysm, heart.atrial_paroxysm, heart.ventricular_lookalike]
         episodes += [heart.sick_sinus, heart.sick_sinus, heart.fibrillation]
-        episodes += [heart.sinus_arrhythmia, heart.wenckebach] * 2
+        episodes += [heart.sinus_arrhythmia] * 2 + [heart.wenckebach] * 3
     episode = episodes[rng.integers(len(episodes))]
     lasting = episode in (heart.standstill, heart.slow_ventricular_run)
     restless = episode == heart.sick_sinus or (not lasting and rng.random() < 0.25)

@@ -17,6 +17,7 @@ UNSEEN_S = 4.0  # in this long a spell of noise or gap, a sinus node can reach a
 SHORTEST_JUDGED = 4  # beats of a run
 SETTLED_RUN = 12  # beats, after which an ectopic focus keeps its rate
 SPED_UP = 0.88
+GRADUAL = 0.92  # an interval over the one before, when the sinus node speeds up as fast as it can
 SIGH = 0.72  # a deep breath can slow the sinus node this much for a few beats
 
 TIMING_FEATURES = (
@@ -166,6 +167,12 @@ def learn_interval(state: Record, rr: float, opening: bool) -> None:
     state.count, state.unseen = state.count + 1, 0.0
     state.long_mean += (rr - state.long_mean) / min(state.count + 1, 300)
     on_time = rr > 0.86 * state.sinus and previous[0] > 0.86 * state.sinus
+    gradual = (
+        min(rr / previous[0], previous[0] / previous[1], previous[1] / previous[2]) > GRADUAL
+        and state.run_length == 0
+    )
+    if gradual and rr < previous[0] < previous[1] < previous[2]:  # a sprint outruns the mean
+        state.sinus, state.long = min(state.sinus, previous[1]), min(state.long, previous[2])
     state.sinus += (0.25 if on_time else 0.02) * (min(rr, 1.25 * state.sinus) - state.sinus)
     unexplained = min(abs(rr - previous[0]), abs(rr - previous[1]), abs(rr - previous[2])) / state.mean
     state.patternless_change += 0.06 * (min(unexplained, 0.12) - state.patternless_change)
