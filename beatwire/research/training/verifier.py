@@ -21,19 +21,23 @@ from beatwire.stream.signal.slope import design_filter
 from beatwire.stream.source import Samples
 
 EXCERPT_S, SHORT_EXCERPT_S = 60.0, 10.0  # short ones teach the opening of a stream
-ROUNDS = (
+ROUNDS = (  # excerpts, and the learning rate of each pass over them
     (400, (3e-3,) * 3),
     (1000, (2e-3,) * 3),
     (4000, (2e-3, 2e-3, 1e-3, 5e-4)),
     (9000, (1e-3,) * 4 + (5e-4, 3e-4, 1e-4, 3e-5)),
+    (6000, (5e-4, 5e-4, 3e-4, 2e-4, 1e-4, 5e-5, 2e-5)),
 )
 STEPS = sum(excerpts for excerpts, _ in ROUNDS)
+PLAIN_SHARE = 0.4  # of the last round's excerpts: real rhythms in recorded noise, as most wearers give
+WHOLE_IMPORTANCE = 3.0  # of the unaltered records in that round
 NOISY = 0.15  # the noise's slope over the QRS's, above which a beat's shape cannot be judged
-RIVALRY, GAIN, LOUDNESS, SINCE = (
-    NAMES.index(name) - len(NAMES) + INPUTS for name in ("rivalry", "gain", "loudness", "soonness")
+RIVALRY, GAIN, LOUDNESS, SINCE, EARNED = (
+    NAMES.index(name) - len(NAMES) + INPUTS for name in ("rivalry", "gain", "loudness", "soonness", "earned")
 )
+FALSE_IN_NOISE = 3.0  # importance: a false beat can raise an alert, while the noise explains a missed one
 EASY, EASY_KEPT = 0.01, 0.2
-EAGERNESS = 0.4  # added to the log odds of a QRS, so that missed and false beats are about as common
+EAGERNESS = 0.2  # added to the log odds of a QRS, so that missed and false beats are about as common
 
 
 def first_guess() -> Trace:
@@ -93,6 +97,12 @@ def draw_excerpt(patient: Patient, noises: list[Samples], rng: np.random.Generat
     return disturbances.add_hum(excerpt, rng) if rng.random() < 0.1 else excerpt
 
 
+def draw_plain_excerpt(patient: Patient, noises: list[Samples], rng: np.random.Generator) -> Excerpt:
+    seconds = SHORT_EXCERPT_S if rng.random() < 0.4 else EXCERPT_S
+    excerpt = patient.excerpt(seconds, rng, rng.uniform(0, np.pi) * rng.integers(2), rng.random() < 0.6)
+    return disturbances.add_noise(excerpt, noises, rng, *((3, 20) if rng.random() < 0.7 else (0.1, 3)))
+
+
 def noise_share(excerpt: Excerpt, times: Samples) -> Samples:
     """The added noise's slope around each time, over the slope of the last beats."""
     if excerpt.noise is None or len(excerpt.times) == 0:
@@ -115,13 +125,14 @@ def noise_share(excerpt: Excerpt, times: Samples) -> Samples:
 def _is_qrs(excerpt: Excerpt, candidates: Captured) -> NDArray[np.bool_]:
     if len(excerpt.times) == 0:
         return np.zeros(len(candidates.times), dtype=bool)
-    distances = np.abs(candidates.times[:, None] - excerpt.times)
-    own = distances.min(axis=1)
-    nearest = own <= distances.min(axis=0)[distances.argmin(axis=1)]
+    beats = np.searchsorted((excerpt.times[:-1] + excerpt.times[1:]) / 2, candidates.times)
+    own = np.abs(candidates.times - excerpt.times[beats])
+    closest = np.full(len(excerpt.times), np.inf)
+    np.minimum.at(closest, beats, own)
+    nearest = own <= closest[beats]
     # A P wave can lie within the tolerance, but then something larger follows it.
     truth = (own < 0.07) | (nearest & (own < TOLERANCE_S) & (candidates.values[:, RIVALRY] < 0.2))
     # Either flank of a wide ventricular beat will do, but only one of them.
-    beats = distances.argmin(axis=1)
     flank = (excerpt.labels[beats] == "V") & (own < TOLERANCE_S) & (candidates.values[:, LOUDNESS] > -0.3)
     first_accepted = np.full(len(excerpt.times), np.inf)
     accepted = (candidates.certainties >= 0.5) & (own < TOLERANCE_S)
@@ -143,27 +154,55 @@ def _examples(excerpt: Excerpt, weights: Trace, rng: np.random.Generator) -> tup
     return candidates.values[keep, :INPUTS], targets[keep], importance[keep]
 
 
+def _play_round(
+    patients: list[Patient],
+    noises: list[Samples],
+    weights: Trace,
+    excerpts: int,
+    last: bool,
+    rng: np.random.Generator,
+    advance: Callable[[], None],
+) -> list[tuple[Trace, Trace, Trace]]:
+    examples = []
+    for number in range(excerpts):
+        draw = draw_plain_excerpt if last and rng.random() < PLAIN_SHARE else draw_excerpt
+        examples.append(_examples(draw(patients[number % len(patients)], noises, rng), weights, rng))
+        advance()
+    for patient in patients if last else []:
+        inputs, targets, importance = _examples(patient.whole(), weights, rng)
+        examples.append((inputs, targets, WHOLE_IMPORTANCE * importance))
+    return examples
+
+
+def _learn(
+    network: MLPClassifier,
+    examples: list[tuple[Trace, Trace, Trace]],
+    rates: tuple[float, ...],
+    rng: np.random.Generator,
+) -> Trace:
+    inputs, targets, importance = (np.concatenate(part) for part in zip(*examples, strict=True))
+    known, is_qrs, noisy = inputs[:, EARNED] > 0, targets[:, 0] > 0, targets[:, 1] > 0
+    importance *= np.where(noisy & known & ~is_qrs, FALSE_IN_NOISE, 1).astype(np.float32)
+    for rate in rates:
+        network.set_params(learning_rate_init=rate, random_state=int(rng.integers(1 << 31)))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            network.fit(inputs, targets, sample_weight=importance)
+    weights = _pack(network.coefs_, network.intercepts_)
+    weights[-2] += EAGERNESS
+    return weights
+
+
 def fit_verifier(
     patients: list[Patient], noises: list[Samples], seed: int, advance: Callable[[], None]
 ) -> Trace:
     rng = np.random.default_rng(seed)
     weights = first_guess()
     network = MLPClassifier(LAYERS[1:-1], alpha=3e-3, batch_size=512, max_iter=1, warm_start=True)
-    rounds: list[list[tuple[Trace, Trace, Trace]]] = []
-    for excerpts, rates in ROUNDS:
-        rounds = [*rounds[-1:], []]
-        for number in range(excerpts):
-            rounds[-1].append(
-                _examples(draw_excerpt(patients[number % len(patients)], noises, rng), weights, rng)
-            )
-            advance()
-        examples = [example for done in rounds for example in done]
-        inputs, targets, importance = (np.concatenate(part) for part in zip(*examples, strict=True))
-        for rate in rates:
-            network.set_params(learning_rate_init=rate, random_state=int(rng.integers(1 << 31)))
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ConvergenceWarning)
-                network.fit(inputs, targets, sample_weight=importance)
-        weights = _pack(network.coefs_, network.intercepts_)
-        weights[-2] += EAGERNESS
+    earlier: list[tuple[Trace, Trace, Trace]] = []
+    for number, (excerpts, rates) in enumerate(ROUNDS, 1):
+        last = number == len(ROUNDS)
+        fresh = _play_round(patients, noises, weights, excerpts, last, rng, advance)
+        weights = _learn(network, fresh if last else earlier + fresh, rates, rng)
+        earlier = fresh
     return weights

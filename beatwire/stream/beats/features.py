@@ -137,14 +137,14 @@ def describe_beat(
     x.rr_over_usual_beat = before / (dominant.rr + 1e-3)
 
     trust = max(peak.certainty**2 * (1 - 0.9 * peak.noise), 0.01)
-    hold = in_alarm or peak.noise > TOO_NOISY
-    if first or (home == templates.dominant and not (hold and templates.earned)):
+    noisy = templates.earned and peak.noise > TOO_NOISY
+    if first or (home == templates.dominant and not (noisy or (in_alarm and templates.earned))):
         learn_usual(context.usual, x, beat, first or (beat.prematurity > ON_TIME and not in_run), trust)
     if not np.isnan(rr) and (min(peak.certainty, context.previous_certainty) > 0.8 or intervals.count == 0):
         learn_interval(intervals, before, not templates.earned)
     else:
         intervals.unseen += 2 * LONGEST_S if np.isnan(rr) else rr
-    if learn_beat(templates, templates.dominant if first else home, trust, in_run, hold):
+    if not noisy and learn_beat(templates, templates.dominant if first else home, trust, in_run, in_alarm):
         context.usual.sinus_beats = context.usual.early_beats = 0
     context.beats += 1
     if not first:

@@ -54,15 +54,15 @@ def _outlasts_usual(templates: Record, cluster: Record) -> bool:
 
 
 @kernel
-def learn_beat(templates: Record, home: int, trust: float, in_run: bool, hold: bool) -> bool:
+def learn_beat(templates: Record, home: int, trust: float, in_run: bool, in_alarm: bool) -> bool:
     """Learn from the beat in hand, whose cluster is `home` or -1. Return whether the usual beat changed.
 
-    `in_run`: it is one of a run of early beats. `hold`: an alarm or noise forbids relearning.
+    `in_run` says that it is one of a run of early beats. A possible VT is treated as an alarm already.
     """
     is_usual, usual = home == templates.dominant, templates.clusters[templates.dominant]
     templates.absent = 0.0 if is_usual else templates.absent + trust
     suspect = templates.beat.rr < FAST_S and (in_run or looks_ventricular(templates, home))
-    kept = templates.earned and (hold or (suspect and (is_usual or templates.absent > KNOWN / 2)))
+    kept = templates.earned and (in_alarm or (suspect and (is_usual or templates.absent > KNOWN / 2)))
     if is_usual:
         templates.displaced = 0.0
         if kept:

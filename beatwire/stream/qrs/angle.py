@@ -43,10 +43,10 @@ ANGLE = np.dtype(
 
 
 @kernel
-def find_centre(slope: Trace, near: int) -> float:
+def find_centre(slope: Trace, near: int, reach: int = REACH) -> float:
     """The centre of the slope's energy: a steadier landmark than R when R and S are alike in size."""
     total = moment = 0.0
-    for k in range(-REACH, REACH + 1):
+    for k in range(-reach, reach + 1):
         energy = np.float64(slope[(near + k) & WRAP]) ** 2
         total += energy
         moment += energy * k

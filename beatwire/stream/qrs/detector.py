@@ -90,7 +90,7 @@ def detect_tick(
         describe_likeness(x, candidate, history, templates, slope, state.noise, held.certainty)
         faint = is_faint(candidate, templates)
         if faint:
-            note_faint_wave(state.faint, candidate, templates.clusters[templates.dominant], trace)
+            note_faint_wave(state.faint, candidate, templates.clusters[templates.dominant], slope, trace)
         describe_against_usual(x, candidate, history, templates, faint * state.faint.evidence)
         candidate.certainty, candidate.noise = verify(weights, x.values[:])
         log_features(state.log, candidate.apex, candidate.certainty, x.values[:])

@@ -10,12 +10,14 @@ import numpy as np
 from beatwire.stream.compiled.intrinsics import dot
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.numeric import TINY, cosine
+from beatwire.stream.qrs.angle import find_centre
 from beatwire.stream.qrs.candidates import RECENT
 from beatwire.stream.qrs.templates import BEFORE
 from beatwire.stream.records import RATE, WRAP, Trace
 
 FAINT = 0.34  # of the usual beat's height; P waves reach a fifth, and the filter shortens a narrow QRS
 GRACE = 2.5  # usual intervals after a full-sized beat, in which the verifier alone decides
+LONGEST_GRACE_S = 2.6
 OWN_WAVES_S = 0.5  # after a full-sized beat, faint waves are its own T and U
 NEIGHBOURHOOD = 0.36 * RATE  # of two waves this close, the steeper is the QRS
 FORGOTTEN = 2.5 * RATE
@@ -23,6 +25,7 @@ FORGOTTEN = 2.5 * RATE
 # Where a P and a T wave would be, in samples from the QRS, and the half-width at which humps are measured.
 PLACES = np.array([*range(-44, -28, 2), *range(29, 61, 2)])
 HUMP = 12
+BOTH_FLANKS = 24  # the longest P wave
 CLEARANCE = 28  # a place this near another faint wave shows only that wave
 LEAST_HUMPS = len(PLACES) * 0.02**2  # their energy, in QRS heights
 SAME_QRS, EXACT_QRS = 0.8, 0.95
@@ -84,7 +87,7 @@ def is_faint(candidate: Record, templates: Record) -> bool:
 
 
 @kernel
-def note_faint_wave(state: Record, candidate: Record, usual: Record, trace: Trace) -> None:
+def note_faint_wave(state: Record, candidate: Record, usual: Record, slope: Trace, trace: Trace) -> None:
     """Weigh the wave that waits, now that the next has come, and let this one wait in its turn."""
     if candidate.centre - state.last_full < OWN_WAVES_S * RATE:
         return
@@ -94,7 +97,9 @@ def note_faint_wave(state: Record, candidate: Record, usual: Record, trace: Trac
             return
         if since >= NEIGHBOURHOOD:
             _weigh_wave(state, usual, trace, candidate.centre)
-    state.centre, state.steepness = candidate.centre, candidate.steepness
+    # A broad wave's candidate may lie on one flank, and its other flank must not pass for a T wave.
+    state.centre = find_centre(slope, int(candidate.centre + 0.5), np.int64(BOTH_FLANKS))
+    state.steepness = candidate.steepness
     state.height, state.likeness = candidate.height, candidate.likeness
 
 
@@ -108,5 +113,5 @@ def note_full_beat(state: Record, beat: Record) -> None:
 @kernel
 def may_be_a_beat(state: Record, candidate: Record, history: Record) -> bool:
     """Of a faint wave."""
-    grace = GRACE * history.ordered_rrs[RECENT // 2] * RATE
+    grace = min(GRACE * history.ordered_rrs[RECENT // 2], LONGEST_GRACE_S) * RATE
     return state.evidence >= PROOF or 0 < state.last_full > candidate.centre - grace  # type: ignore[no-any-return]
