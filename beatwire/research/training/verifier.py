@@ -21,21 +21,24 @@ from beatwire.stream.signal.slope import design_filter
 from beatwire.stream.source import Samples
 
 EXCERPT_S, SHORT_EXCERPT_S = 60.0, 10.0  # short ones teach the opening of a stream
+FINAL_ROUNDS = 2
 ROUNDS = (  # excerpts, and the learning rate of each pass over them
     (400, (3e-3,) * 3),
     (1000, (2e-3,) * 3),
     (4000, (2e-3, 2e-3, 1e-3, 5e-4)),
     (9000, (1e-3,) * 4 + (5e-4, 3e-4, 1e-4, 3e-5)),
-    (6000, (5e-4, 5e-4, 3e-4, 2e-4, 1e-4, 5e-5, 2e-5)),
+    *[(6000, (1e-3, 1e-3, 7e-4, 5e-4, 5e-4, 3e-4, 2e-4, 1e-4, 5e-5, 2e-5))] * FINAL_ROUNDS,
 )
 STEPS = sum(excerpts for excerpts, _ in ROUNDS)
-PLAIN_SHARE = 0.4  # of the last round's excerpts: real rhythms in recorded noise, as most wearers give
-WHOLE_IMPORTANCE = 3.0  # of the unaltered records in that round
+PLAIN_SHARE = 0.4  # of the final rounds' excerpts: real rhythms in recorded noise, as most wearers give
+WHOLE_IMPORTANCE = 3.0  # of the unaltered records in those rounds
 NOISY = 0.15  # the noise's slope over the QRS's, above which a beat's shape cannot be judged
-RIVALRY, GAIN, LOUDNESS, SINCE, EARNED = (
-    NAMES.index(name) - len(NAMES) + INPUTS for name in ("rivalry", "gain", "loudness", "soonness", "earned")
+RIVALRY, GAIN, LOUDNESS, SINCE, EARNED, LATELY, SIZE = (
+    NAMES.index(name) - len(NAMES) + INPUTS
+    for name in ("rivalry", "gain", "loudness", "soonness", "earned", "typical_lately", "over_usual_beat")
 )
-FALSE_IN_NOISE = 3.0  # importance: a false beat can raise an alert, while the noise explains a missed one
+FALSE_IN_NOISE = 2.0  # importance: a false beat can raise an alert, while the noise explains a missed one
+CHANGED_HEART = 3.0  # importance of clean beats in place of the usual ones: VT, or a drop in gain
 EASY, EASY_KEPT = 0.01, 0.2
 EAGERNESS = 0.2  # added to the log odds of a QRS, so that missed and false beats are about as common
 
@@ -183,6 +186,8 @@ def _learn(
     inputs, targets, importance = (np.concatenate(part) for part in zip(*examples, strict=True))
     known, is_qrs, noisy = inputs[:, EARNED] > 0, targets[:, 0] > 0, targets[:, 1] > 0
     importance *= np.where(noisy & known & ~is_qrs, FALSE_IN_NOISE, 1).astype(np.float32)
+    changed = (inputs[:, LATELY] < 0.7) | (inputs[:, SIZE] < -0.5)
+    importance *= np.where(changed & is_qrs & ~noisy, CHANGED_HEART, 1).astype(np.float32)
     for rate in rates:
         network.set_params(learning_rate_init=rate, random_state=int(rng.integers(1 << 31)))
         with warnings.catch_warnings():
@@ -201,8 +206,8 @@ def fit_verifier(
     network = MLPClassifier(LAYERS[1:-1], alpha=3e-3, batch_size=512, max_iter=1, warm_start=True)
     earlier: list[tuple[Trace, Trace, Trace]] = []
     for number, (excerpts, rates) in enumerate(ROUNDS, 1):
-        last = number == len(ROUNDS)
+        last = number > len(ROUNDS) - FINAL_ROUNDS
         fresh = _play_round(patients, noises, weights, excerpts, last, rng, advance)
-        weights = _learn(network, fresh if last else earlier + fresh, rates, rng)
+        weights = _learn(network, earlier + fresh, rates, rng)
         earlier = fresh
     return weights

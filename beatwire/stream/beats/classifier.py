@@ -48,7 +48,7 @@ def label_beat(state: Record, arrived: bool, nodes: Any, leaves: Trace) -> None:
         call_python(classifier.plugin)
     else:
         run_forest(nodes, leaves, x.values[:], classifier.places[: classifier.trees], beat.odds[:])
-        beat.label, beat.confidence = choose_label(beat.odds[:], x, state.status.in_af)
+        beat.label, beat.confidence = choose_label(beat.odds[:], x, state.status.in_af, beat.label)
     beat.index, beat.time = int(peak.apex + 0.5), peaks.last_sample / intake.fs
     beat.certainty, beat.noise, beat.height = peak.certainty, peak.noise, peak.height
     beat.width = x.half_width / RATE

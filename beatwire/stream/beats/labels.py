@@ -10,18 +10,39 @@ from beatwire.stream.records import RATE, N, Q, S, V
 FAVOUR = (1.0, 1.3, 1.15, 1.5, 0.5)  # by label; from cross-validation
 NARROW = 0.055 * RATE  # at a quarter of the height
 NEAR_USUAL = 0.4  # the difference from the usual QRS, over its size
+DISPLACED = 4  # beats since the last usual one
+DOUBT = 0.55
+IN_STEP = 0.88  # an interval over the one before
+PAUSE, BLOCKED_PAUSE = 1.2, 1.5  # the next interval over this one
+SAME_P_WAVE, LONGER_PR = 0.88, 0.03 * RATE
 SURE = 0.9
 LOST_LIKENESS = 0.7
 
 
 @kernel
-def choose_label(odds: NDArray[np.float64], x: Record, fibrillating: bool) -> tuple[int, float]:
-    """Return the label and the confidence in it. `x` holds the beat's features."""
+def _ends_conducted_group(x: Record, previous: int) -> bool:
+    """The last beat before a blocked P wave only seems early, against a mean that the pauses lengthen."""
+    in_step = previous == N and x.rr_over_previous > IN_STEP and x.next_rr_over_rr > BLOCKED_PAUSE
+    late_sinus_p = x.shifted_p_match > SAME_P_WAVE and x.p_shift >= LONGER_PR and x.next_rr_over_rr > PAUSE
+    return in_step or late_sinus_p  # type: ignore[no-any-return]
+
+
+@kernel
+def choose_label(
+    odds: NDArray[np.float64], x: Record, fibrillating: bool, previous: int
+) -> tuple[int, float]:
+    """Return the label and the confidence in it. `x` holds the beat's features, `previous` the last label."""
     # Fibrillating atria give the ventricles no schedule for a beat to be early on.
     label, confidence = N, odds[N] + (odds[S] if fibrillating else 0.0)
     for other in range(V if fibrillating else S, Q + 1):
         if odds[other] * FAVOUR[other] > confidence * FAVOUR[label]:
             label, confidence = other, odds[other]
+    if label == S and _ends_conducted_group(x, previous):
+        label, confidence = N, odds[N]
+    # In doubt, a QRS that is far from the usual one, or has displaced it, takes the graver label.
+    displaced = x.usual_absent >= DISPLACED and x.cluster_qrs_residual > NEAR_USUAL
+    if label == S and odds[V] > DOUBT * odds[S] and (displaced or x.qrs_residual > 1):
+        label, confidence = V, odds[V]
     # A wide shape that is common, on time and unhurried is a pacemaker's or a blocked bundle's.
     habitual = x.cluster_share > 0.2 and x.cluster_prematurity > 0.93 and x.rr_over_mean > 0.9
     if label == V and habitual and x.rr > 0.6:
