@@ -7,7 +7,7 @@ import logging
 import math
 import os
 from collections.abc import Callable
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
@@ -120,6 +120,8 @@ class Study:
 
     def report(self, path: str | os.PathLike[str] | None = None, *, strips: int | None = None) -> Path:
         """Write the report, as a PDF if `path` ends in .pdf and else as HTML. Return its path."""
+        if strips is not None and not (isinstance(strips, Integral) and strips >= 0):
+            raise BeatwireError(f"strips must be a whole number from 0 up, not {strips!r}")
         return write_report(path or export.default_path(self.name), self._page(strips).render())
 
     def cautions(self) -> list[str]:

@@ -51,7 +51,12 @@ def report(
         analysis.monitor_factory()  # a bad option is one error, not one in every row
         _summarise_folder(folder, summary, {**options, "lead": file.lead, "fs": file.fs})
         return
-    recording = open_recording(source, lead=file.lead, fs=file.fs)
+    try:
+        recording = open_recording(source, lead=file.lead, fs=file.fs)
+    except BeatwireError as error:
+        if not _find_folder(source):
+            raise
+        raise BeatwireError(f"{error}. For a table of the whole folder, add --summary table.csv") from None
     first, stop = recording.span(*file.span(recording))
     output = check_report_path(output or export.default_path(recording.name))
     csv = csv and export.check_destination(csv, export.BEAT_TABLE)

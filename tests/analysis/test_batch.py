@@ -43,3 +43,8 @@ def test_a_folder_becomes_a_row_a_recording(tmp_path):
     study = beatwire.analyze(DEMO)
     assert int(demo["v_beats"]) == (study.beats["label"] == "V").sum()
     assert float(demo["rmssd"]) == pytest.approx(study.hrv()["rmssd"], abs=0.001)
+
+
+def test_a_folder_without_a_table_is_told_of_the_option(tmp_path):
+    result = run_beatwire("report", tmp_path, cwd=tmp_path)
+    assert result.returncode != 0 and "add --summary" in result.stderr

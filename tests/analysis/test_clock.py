@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 from beatwire import BeatwireError
 from beatwire.analysis.clock import Clock
+from beatwire.cli.file_options import FileOptions
+from beatwire.cli.simulate import _excerpt
 from tests.analysis.scripts import recording_of
 
 EVENING = datetime(2026, 3, 1, 22, 15, 3, 400_000)
@@ -50,3 +52,7 @@ def test_a_start_in_utc_is_shown_in_local_time(monkeypatch):
         clock = Clock.of(recording_of([0], start=EVENING.replace(tzinfo=UTC)))
     time.tzset()
     assert (clock.format(0), clock.start.tzname()) == ("07:15:03", "JST")
+
+
+def test_simulate_takes_printed_times():
+    assert _excerpt(None, FileOptions(start="0:01:00", stop="90")).length == 30 * 360

@@ -159,6 +159,12 @@ def test_reference_annotations_are_never_replaced(tmp_path):
         studied([]).write_annotations(tmp_path / "r.atr")
 
 
+@pytest.mark.parametrize("name", ["page.html", "page.csv"])
+def test_a_report_under_another_formats_name_is_warned_of(tmp_path, caplog, name):
+    studied([]).report(tmp_path / name)
+    assert ("holds HTML despite its name" in caplog.text) == (name == "page.csv")
+
+
 def test_a_flat_line_gives_empty_tables():
     study = analyze(np.zeros(100), 250)
     assert (len(study.beats), len(study.vitals), len(study.marks), study.hrv()["rmssd"]) == (0, 0, 0, None)
@@ -175,6 +181,7 @@ def test_a_flat_line_gives_empty_tables():
         (lambda study: analyze(DEMO, profile="lazy"), "unknown profile"),
         (lambda study: study.plot(400, 410), "between 0 and 300"),
         (lambda study: study.hrv(0), "window"),
+        (lambda study: study.report(strips=-1), "whole number"),
     ],
 )
 def test_bad_input_says_what_to_do(study, call, words):

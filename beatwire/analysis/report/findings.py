@@ -115,13 +115,18 @@ def _undecided(figures: Figures) -> dict[str, str]:
     settled = {*settings.muted, *(episode.kind for episode in scan.episodes)}
     undecided = {}
     if not figures.af_is_known:
-        needs = f"which takes {duration(figures.af_needs)} of beats to recognise"
-        undecided[AF] = f"{alert_title(AF)}, {needs} and is hidden by pacing"
+        undecided[AF] = f"{alert_title(AF)}: " + (
+            "most beats were paced or could not be classified"
+            if 2 * figures.count("Q") > len(scan.beats)
+            else f"it takes {duration(figures.af_needs)} of clear beats to recognise"
+        )
     # The monitor knows these by how they differ from what went before.
     rate, qrs = figures.fastest_unseen_onset, figures.wave("qrs")
     for kind in (SVT,) if qrs and qrs.median < WIDE_QRS_MS else (VT, SVT):
         if rate > getattr(settings, f"{kind}_rate"):
-            undecided[kind] = f"{alert_title(kind)}: a rate of {number(rate, 0, 'bpm')} began unseen"
+            undecided[kind] = (
+                f"{alert_title(kind)}: the rate was already {number(rate, 0, 'bpm')} when first seen"
+            )
     return {kind: text for kind, text in undecided.items() if kind not in settled}
 
 

@@ -90,6 +90,7 @@ def test_nothing_is_called_absent_that_was_not_looked_for():
 def test_af_is_denied_only_where_it_could_have_been_found(events, known):
     found, study = findings(events), studied(events)
     assert ("atrial" in found["Not found"], "Not ruled out" not in found) == (known, known)
+    assert ("paced" in found.get("Not ruled out", "")) == (events[0].label == "Q")
     assert study.summary()["af_percent"] == (0 if known else None)
     assert ("<b>None</b>" in study._page().tiles()) == known
 
