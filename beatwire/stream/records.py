@@ -45,6 +45,7 @@ SIGNAL_FACTS = np.dtype(
         ("lead_off", "?"),  # the device gave a lead off as the cause of that gap
         ("flat_for", "f8"),  # how long the input has held one exact value
         ("level", "f8"),  # the last input sample, unfiltered
+        ("swing", "f8"),  # of the unfiltered input, within the last tick
         ("pinned", "?"),  # that value lies far from the baseline: an amplifier at its rail
         ("clipped", "f8"),  # share of the last seconds spent on such plateaus
         ("quality", "f8"),  # 0 to 1; under 0.5 beats cannot be trusted

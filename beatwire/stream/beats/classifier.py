@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from beatwire.stream.beats.features import describe_beat
-from beatwire.stream.beats.forest import MAX_TREES, run_forest
+from beatwire.stream.beats.forest import MAX_TREES, PLAIN, run_forest
 from beatwire.stream.beats.labels import choose_label
 from beatwire.stream.compiled.cpython import call_python
 from beatwire.stream.compiled.jit import Record, kernel
@@ -47,7 +47,7 @@ def label_beat(state: Record, arrived: bool, nodes: Any, leaves: Trace) -> None:
     if classifier.plugin:
         call_python(classifier.plugin)
     else:
-        run_forest(nodes, leaves, x.values[:], classifier.places[: classifier.trees], beat.odds[:])
+        run_forest(nodes, leaves, x.values[:], classifier.places[: classifier.trees], beat.odds[:], PLAIN)
         beat.label, beat.confidence = choose_label(beat.odds[:], x, state.status.in_af, beat.label)
     beat.index, beat.time = int(peak.apex + 0.5), peaks.last_sample / intake.fs
     beat.certainty, beat.noise, beat.height = peak.certainty, peak.noise, peak.height

@@ -12,17 +12,20 @@ from beatwire.stream.records import Trace
 
 # A node is two words: its float32 threshold, then its left child's index above an 8-bit feature.
 NODE = np.dtype([("threshold", "f4"), ("link", "u4")])
+Votes = NDArray[np.float64]
 MAX_TREES = 256
+# Most beats are plainly normal. When the first few trees all say so, the rest are not asked.
+FIRST_TREES, PLAIN = 8, 0.95
 
 
 @kernel
-def run_forest(
-    nodes: NDArray[np.void], leaves: Trace, x: Trace, places: NDArray[np.uint32], odds: NDArray[np.float64]
+def _add_votes(
+    nodes: NDArray[np.void], leaves: Trace, x: Trace, places: NDArray[np.uint32], first: int, odds: Votes
 ) -> None:
-    """The first nodes are the roots. `places` is scratch, one for each tree."""
-    trees = len(places)
+    """Of as many trees as there are `places`, from tree `first` on. The first nodes are the roots."""
+    trees = np.uint64(len(places))
     for tree in range(trees):
-        places[tree] = tree
+        places[tree] = first + np.int64(tree)
     moved = np.uint64(1)
     while moved:
         moved = np.uint64(0)
@@ -37,11 +40,27 @@ def run_forest(
         total = 0.0
         for tree in range(trees):
             total += leaves[places[tree], label]
-        odds[label] = total / trees
+        odds[label] += total
+
+
+@kernel
+def run_forest(
+    nodes: NDArray[np.void], leaves: Trace, x: Trace, places: NDArray[np.uint32], odds: Votes, plain: float
+) -> None:
+    """`places` is scratch, one for each tree. It stops early if the first label's share exceeds `plain`."""
+    for label in range(len(odds)):
+        odds[label] = 0.0
+    asked = min(FIRST_TREES, len(places))
+    _add_votes(nodes, leaves, x, places[:asked], np.int64(0), odds)
+    if odds[0] <= plain * asked:
+        _add_votes(nodes, leaves, x, places[asked:], asked, odds)
+        asked = len(places)
+    for label in range(len(odds)):
+        odds[label] /= asked
 
 
 def predict_rows(
     nodes: NDArray[np.void], leaves: Trace, rows: Trace, places: NDArray[np.uint32], odds: NDArray[np.float64]
 ) -> None:
     for row in range(len(rows)):
-        run_forest(nodes, leaves, rows[row], places, odds[row])
+        run_forest(nodes, leaves, rows[row], places, odds[row], np.inf)

@@ -67,5 +67,16 @@ def _floats_at(_context: Any, address: Any) -> Any:
     return types.CPointer(types.float32)(types.intp), generate
 
 
+@intrinsic
+def _trailing_zeros(_context: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), generate
+
+
+trailing_zeros: Any = _trailing_zeros
 stack_floats: Any = _stack_floats
 floats_at: Any = _floats_at

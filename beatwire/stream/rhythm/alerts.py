@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from beatwire.stream.compiled.intrinsics import trailing_zeros
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.events import ALERT_KINDS, REASONS, SEVERITIES
 from beatwire.stream.rhythm.episodes import EPISODE, begin_episode, extend_episode, report_episode
@@ -101,11 +102,12 @@ def update_alerts(state: Record, now: float, stopping: bool, queue: Record) -> N
     due = 0 if stopping else due_alerts(state, state.rhythm)
     if signs.bits & TECHNICAL:  # other alerts wait for the heart to be seen
         due &= TECHNICAL | RHYTHM_ALERTS | (0 if signs.bits >> LONG_UNSEEN & 1 else alerts.open)
-    for step in range(2 * KINDS):
+    steps = alerts.open | (due & ~alerts.open) << KINDS  # a bit for each open kind, then for each new one
+    while steps:
+        step = trailing_zeros(steps)
+        steps &= steps - 1
         kind, starting = step % KINDS, step >= KINDS
         bit, episode = 1 << kind, alerts.episodes[kind]
-        if not (due & ~alerts.open if starting else alerts.open) & bit:
-            continue
         reason = STAYS
         if starting:
             previous = (

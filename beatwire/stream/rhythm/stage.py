@@ -64,7 +64,13 @@ MOMENTARY = bits("ventricular_tachycardia", "couplet")  # shown for one tick aft
 CONDITIONS = (1 << KINDS) - 1
 HELD_BY_NOISE = CONDITIONS & ~TECHNICAL & ~bits("ventricular_fibrillation")
 NEED_BEATS = bits(
-    "bradycardia", "tachycardia", "supraventricular_tachycardia", "bigeminy", "trigeminy", "frequent_pvcs"
+    "bradycardia",
+    "tachycardia",
+    "supraventricular_tachycardia",
+    "bigeminy",
+    "trigeminy",
+    "frequent_pvcs",
+    "atrial_fibrillation",
 )
 GOOD_QUALITY = 0.8  # above this, beats need not prove themselves by keeping time
 MAY_BE_OWN = 0.7  # the detector's likeness to the usual beat

@@ -30,6 +30,7 @@ INTAKE = np.dtype(
         ("repeats", "i8"),  # samples equal to the one before
         ("high", "f8"),  # of this tick
         ("low", "f8"),
+        ("swing", "f8"),  # from low to high, in the last tick
         ("on_high_rail", "i8"),
         ("on_low_rail", "i8"),
         ("high_rail", "f8"),  # the extremes of the last seconds
@@ -113,6 +114,7 @@ def close_tick(intake: Record, memory: int) -> None:
     length = intake.tick_stop - intake.tick_start
     intake.breaks += in_gap(intake)
     intake.flat_ticks = intake.flat_ticks + 1 if intake.high == intake.low else 0
+    intake.swing = max(intake.high - intake.low, 0.0)
     if intake.high > intake.low:
         level = intake.last
         intake.centre = level if np.isnan(intake.centre) else intake.centre + 0.05 * (level - intake.centre)

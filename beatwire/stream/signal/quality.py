@@ -22,7 +22,7 @@ def judge_signal(signal: Record, intake: Record, detector: Record) -> None:
     signal.flat_for = intake.flat_ticks * TICK_S
     signal.qrs_height = history.height if history.beats > 0 else np.nan
     signal.pinned = intake.flat_ticks > 0 and abs(intake.last - intake.centre) > PINNED * signal.qrs_height
-    signal.level = intake.last
+    signal.level, signal.swing = intake.last, intake.swing
     signal.clipped = intake.clipped
     quality = min(1 - detector.noise, 1 - intake.clipped / UNUSABLY_CLIPPED)
     # A quiet line shows a stopped heart only if the same line has shown a beating one.

@@ -147,6 +147,14 @@ def test_an_electrode_that_is_pulled_off_is_not_asystole():
     assert alerts(events, "end")[-1][::8] == ("lead_off", pytest.approx(60.5, abs=0.2))
 
 
+@pytest.mark.parametrize(("hum_before", "kind"), [(0.0, "lead_off"), (0.6, "asystole")])
+def test_a_new_hum_in_place_of_beats_is_a_loose_electrode(hum_before, kind):
+    clock = np.arange(50 * FS) / FS
+    hum = np.where(clock < 30, hum_before, 0.6) * np.sin(2 * np.pi * 50 * clock)
+    starts = alerts(run(np.concatenate([calm(), quiet(20)]) + hum), "start")
+    assert [start.kind for start in starts if start.kind != "pause"] == [kind]
+
+
 def test_asystole_ends_on_the_first_clean_beat():
     events = run(draw(50, (every(0.8, 0.5, 20), SINUS), (every(0.8, 30, 49.5), SINUS)))
     (end,) = alerts(events, "end", "asystole")

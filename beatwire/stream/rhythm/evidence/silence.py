@@ -30,6 +30,7 @@ SUSPICIOUS_S = 2.0  # without a beat, before the trace is searched for a cause
 # Distances of the input from its resting level, in QRS heights.
 DISPLACED, THROWN = 0.6, 2.5  # an overloaded amplifier shows no beats until its baseline has crept back
 TORN_OFF = 12.0  # no heart makes such a swing, but an electrode that is pulled away does
+HUM, NEW_HUM = 0.5, 4.0  # the input's swing within a tick, and the same over its usual swing
 AFTER_T_S = 0.8
 RECOVERY_S = 8.0  # of an amplifier, from the last beat
 STOPPED = bits("asystole", "pause")
@@ -44,6 +45,8 @@ SILENCE = np.dtype(
         ("beatless_for", "f8"),
         ("rest", "f8"),  # the input's level while beats come
         ("thrown_at", "f8"),  # when it last lay far from there
+        ("swing", "f8"),  # of the input within a tick: in this silence, and between beats
+        ("usual_swing", "f8"),
         ("torn_off", "?"),  # it has swung violently, and no clear beat has come since
         ("overloaded", "?"),  # it was displaced during this silence
         ("stranded", "?"),  # it has lain far off for the whole of this silence
@@ -103,9 +106,14 @@ def _follow_level(state: Record, signal: Record, silent_for: float) -> None:
         # In an arrest the swing may be a shock, and the quiet line after it is still the heart's.
         silence.torn_off |= distance > TORN_OFF and state.rhythm > IN_VT
     if silent_for < AFTER_T_S:
+        # It falls fast and rises slowly, so it follows the quietest ticks between beats.
+        silence.usual_swing += (0.3 if signal.swing < silence.usual_swing else 0.002) * (
+            signal.swing - silence.usual_swing
+        )
         silence.overloaded, silence.stranded = False, True
         silence.rest += (0.01 if height > 0 else 0.3) * (signal.level - silence.rest)
         return
+    silence.swing += 0.3 * (signal.swing - silence.swing)
     silence.overloaded |= distance > DISPLACED
     silence.stranded &= distance > THROWN
 
@@ -117,7 +125,11 @@ def _judge_standstill(state: Record, signal: Record, trace: Trace, since: float,
     still = _is_still(silence, signal, trace, until)
     paused = silent_for >= min(settings.pause_seconds, settings.asystole_seconds)
     silence.noisy = (paused or silence.noisy) and (overloaded or signal.pinned or not still)
-    if paused and still and silence.torn_off:
+    # A loose electrode picks up mains hum, which the filters hide. A heart that stops brings none.
+    humming = (
+        silence.swing > max(HUM * state.wearer.height, NEW_HUM * silence.usual_swing) and state.rhythm > IN_VT
+    )
+    if paused and still and (silence.torn_off or humming):
         show(state.signs, LEAD_OFF, since, signal.time, np.nan, np.nan)
     elif paused and overloaded:
         silence.overloaded_pause = True
