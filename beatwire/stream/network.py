@@ -21,13 +21,27 @@ def run_network(weights: Trace, at: int, layers: Layers, x: Trace) -> int:
 
     From `at` on, `weights` holds each layer's weights, unit by unit, and then its biases.
     """
-    source = 0
-    for layer in range(3):
+    source, zero = 0, np.float32(0)
+    for layer in range(2):
         width, units = layers[layer], layers[layer + 1]
         biases = at + width * units
-        floor = 0.0 if layer < 2 else LEAST_LOG_ODDS
-        for unit in range(units):
-            total = dot(weights, at + unit * width, x, source, width) + weights[np.uint64(biases + unit)]
-            x[np.uint64(source + width + unit)] = total if total > floor else floor
+        # Four units at once read each input once. Unsigned indices spare numba's check for negative ones.
+        for unit in range(0, units, 4):
+            first, step, fed = np.uint64(at + unit * width), np.uint64(width), np.uint64(source)
+            a = b = c = d = zero
+            for k in range(step):
+                value = x[fed + k]
+                a += value * weights[first + k]
+                b += value * weights[first + step + k]
+                c += value * weights[first + step + step + k]
+                d += value * weights[first + step + step + step + k]
+            for k, total in enumerate((a, b, c, d)):
+                x[np.uint64(source + width + unit + k)] = max(
+                    total + weights[np.uint64(biases + unit + k)], zero
+                )
         source, at = source + width, biases + units
-    return source
+    width, units = layers[2], layers[3]
+    for unit in range(units):
+        odds = dot(weights, at + unit * width, x, source, width) + weights[at + width * units + unit]
+        x[source + width + unit] = max(odds, LEAST_LOG_ODDS)
+    return source + width
