@@ -186,7 +186,7 @@ class Heart:
     def ventricular_flutter(self) -> PlannedBeats:
         """So fast and wide that QRS and T merge into one wave."""
         rr = self.rng.uniform(0.22, 0.5)
-        gain = np.exp(self.rng.uniform(np.log(0.2), np.log(3))) * self.rng.choice([-1, 1])
+        gain = np.exp(self.rng.uniform(np.log(0.2), np.log(6))) * self.rng.choice([-1, 1])
         limits = (
             0.55,
             0.25,
@@ -270,7 +270,7 @@ def plan_beats(excerpt: Excerpt, rng: np.random.Generator, stops: bool) -> Plann
     if len(heart.normal) < 5:
         return
     episodes = [heart.nothing, *[heart.exercise] * 3, heart.sinus_pause, *[heart.standstill] * 6 * stops]
-    episodes += [heart.ventricular_flutter] * (6 if stops else 2)
+    episodes += [heart.ventricular_flutter] * (9 if stops else 2)
     episodes += [heart.slow_ventricular_run, heart.ventricular_pattern] * 2
     if len(heart.ventricular):
         episodes += [heart.ventricular_run, heart.ventricular_run, heart.slow_ventricular_run]

@@ -40,7 +40,7 @@ RIVALRY, GAIN, LOUDNESS, SINCE, EARNED, LATELY, SIZE = (
 FALSE_IN_NOISE = 2.0  # importance: a false beat can raise an alert, while the noise explains a missed one
 CHANGED_HEART = 3.0  # importance of clean beats in place of the usual ones: VT, or a drop in gain
 EASY, EASY_KEPT = 0.01, 0.2
-EAGERNESS = 0.2  # added to the log odds of a QRS, so that missed and false beats are about as common
+EAGERNESS = 0.05  # added to the log odds of a QRS, so that missed and false beats are about as common
 
 
 def first_guess() -> Trace:

@@ -11,6 +11,7 @@ FAVOUR = (1.0, 1.3, 1.15, 1.5, 0.5)  # by label; from cross-validation
 NARROW = 0.055 * RATE  # at a quarter of the height
 NEAR_USUAL = 0.4  # the difference from the usual QRS, over its size
 DISPLACED = 4  # beats since the last usual one
+ABERRANT_S = 0.435  # from about 140 a minute, the rate alone can change a QRS
 DOUBT = 0.55
 IN_STEP = 0.88  # an interval over the one before
 PAUSE, BLOCKED_PAUSE = 1.2, 1.5  # the next interval over this one
@@ -47,9 +48,10 @@ def choose_label(
     habitual = x.cluster_share > 0.2 and x.cluster_prematurity > 0.93 and x.rr_over_mean > 0.9
     if label == V and habitual and x.rr > 0.6:
         label = Q
-    # A sustained tachycardia with a narrow QRS near the usual shape comes from above the ventricles.
+    # A sustained tachycardia with a narrow QRS comes from above the ventricles.
+    # Only a fast one can have a new shape.
     narrow = x.quarter_width < NARROW and x.cluster_breadth_ratio < 0.07
-    narrow &= x.cluster_qrs_residual < NEAR_USUAL
+    narrow &= x.cluster_qrs_residual < NEAR_USUAL or x.rr < ABERRANT_S
     if label == V and narrow and x.run_length >= 16 and not fibrillating:
         label, confidence = S, odds[S]
     if x.noise > TOO_NOISY and (
