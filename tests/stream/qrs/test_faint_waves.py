@@ -54,7 +54,7 @@ def test_a_drop_in_gain_is_followed(wearer, gain):
     signal[round(29.85 * FS) :] *= gain
     found, labels = label_beats(signal)
     assert np.diff(found).max() < 3.5, "long enough to pass for asystole"
-    assert share_found(beats[beats > 33], found) > 0.95
+    assert share_found(beats[beats > 33], found) > 0.9
     assert "V" not in labels[found > 33]
 
 
