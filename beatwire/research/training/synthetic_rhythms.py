@@ -289,7 +289,7 @@ def plan_beats(excerpt: Excerpt, rng: np.random.Generator, stops: bool) -> Plann
         heart.slow_ventricular_run,
     )
     if episode in openers and rng.random() < 0.35:
-        yield from islice(episode(), rng.integers(3), None)  # the stream opens in it
+        yield from islice(episode(), int(rng.integers(3)), None)  # the stream opens in it
     while True:
         yield from (heart.beat() for _ in range(rng.integers(1, 5) if restless else rng.integers(8, 40)))
         heart.sinus *= float(np.exp(rng.normal(0, 0.03)))
