@@ -4,7 +4,7 @@ import numpy as np
 
 from beatwire.stream.compiled.intrinsics import dot
 from beatwire.stream.compiled.jit import Record, kernel
-from beatwire.stream.numeric import TINY, replace_sorted, vertex
+from beatwire.stream.numeric import TINY, cosine, replace_sorted, vertex
 from beatwire.stream.qrs.templates import SHAPE
 from beatwire.stream.records import RATE, WRAP, Trace
 
@@ -12,6 +12,7 @@ REACH = 11  # R lies within 60 ms of the centre
 SURROUND = 20
 RECENT = 8
 TYPICAL = 0.85  # likeness to the template
+OTHER_FLANK = 8  # samples
 
 CANDIDATE = np.dtype(
     [
@@ -94,6 +95,17 @@ def measure_candidate(candidate: Record, trace: Trace, usual_lean: float) -> Non
     apex = top if upward else bottom
     candidate.sign = 1.0 if upward else -1.0
     candidate.apex = centre - SURROUND + apex - at + vertex(trace[apex - 1], trace[apex], trace[apex + 1])
+
+
+@kernel
+def align_with_last(beat: Record, history: Record, slope: Trace) -> None:
+    """A wide QRS with two like flanks is centred on either. Keep to one, or it would pass for two shapes."""
+    offset, usual = beat.centre - beat.apex, history.last.centre - history.last.apex
+    if history.beats > 0 and offset * usual < 0 and OTHER_FLANK < abs(offset - usual) <= SHAPE // 2:
+        at = (int(beat.apex + usual + 0.5) - SHAPE // 2) & WRAP
+        product, energy = dot(slope, at, history.last_slope, 0, SHAPE), dot(slope, at, slope, at, SHAPE)
+        if cosine(product, energy, history.last_energy) > TYPICAL:
+            beat.centre, beat.likeness = beat.apex + usual, history.last.likeness
 
 
 @kernel

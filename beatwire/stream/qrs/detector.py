@@ -5,7 +5,13 @@ import numpy as np
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.feature_log import FEATURE_LOG, log_features
 from beatwire.stream.qrs.angle import ANGLE, QUEUE, TICKS_KEPT, search_tick
-from beatwire.stream.qrs.candidates import CANDIDATE, HISTORY, measure_candidate, remember_beat
+from beatwire.stream.qrs.candidates import (
+    CANDIDATE,
+    HISTORY,
+    align_with_last,
+    measure_candidate,
+    remember_beat,
+)
 from beatwire.stream.qrs.faint import FAINT_WAVES, is_faint, may_be_a_beat, note_faint_wave, note_full_beat
 from beatwire.stream.qrs.verifier import (
     ACTIVATIONS,
@@ -116,6 +122,7 @@ def detect_tick(
         held.certainty = 0
         if not faint:
             note_full_beat(state.faint, candidate)
+        align_with_last(candidate, history, slope)
         remember_beat(history, candidate, slope)
         state.beats[state.accepted % QUEUE] = candidate
         state.accepted += 1

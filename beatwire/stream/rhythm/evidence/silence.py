@@ -32,7 +32,7 @@ DISPLACED, THROWN = 0.6, 2.5  # an overloaded amplifier shows no beats until its
 TORN_OFF = 12.0  # no heart makes such a swing, but an electrode that is pulled away does
 HUM, NEW_HUM = 0.5, 4.0  # the input's swing within a tick, and the same over its usual swing
 AFTER_T_S = 0.8
-RECOVERY_S = 8.0  # of an amplifier, from the last beat
+RECOVERY_S = 10.0  # of an amplifier, from the last beat
 STOPPED = bits("asystole", "pause")
 DECIDED_HERE = STOPPED | NO_SIGNAL
 

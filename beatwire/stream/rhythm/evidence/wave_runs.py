@@ -51,7 +51,7 @@ def judge_wave_run(state: Record, noisy: bool) -> None:
         run.onset = labels.onset
     count = np.floor((run.last_wave - run.onset) * run.rate / 60 + END_WAVES)
     if count >= settings.ventricular_tachycardia_beats:
-        show(state.signs, VT, run.onset, run.last_wave - 30 / run.rate, run.rate, count)
+        show(state.signs, VT, run.onset, run.last_wave - 60 / run.rate, run.rate, count)
         state.ventricular_run.others = 0
         state.signs.bits &= ~(1 << OTHER_BEATS)
 
