@@ -47,9 +47,8 @@ def judge_noise(state: Record, signal: Record) -> None:
     was_poor, stopped = signs.bits >> POOR_SIGNAL & 1, signs.bits & STOPPED
     signs.bits &= ~(1 << POOR_SIGNAL)
     lasts = VT_LASTS_S if state.rhythm == IN_VT else RUN_LASTS_S
-    if signs.bits & (NO_SIGNAL | 1 << VF) or state.wave_run.seen_until > max(
-        now - lasts, 0.0
-    ):  # something else explains it
+    running = state.wave_run.seen_until > max(now - lasts, 0.0)
+    if running or signs.bits & (NO_SIGNAL | 1 << VF):  # something else explains what is seen
         visibility.noisy, visibility.good_until = False, now
         return
     # Waves that are neither VF nor beats leave an arrest unresolved, and that is said too.
