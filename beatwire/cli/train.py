@@ -27,7 +27,7 @@ def train(
         typer.Option("--output", "-o", metavar="FILE", help=f"Where to save it; NAME{SUFFIX} if not given."),
     ] = None,
     model: Annotated[str, typer.Option(metavar="NAME", help=f"{', '.join(MODELS)}.")] = "forest",
-    seed: Annotated[int, typer.Option(min=0, max=2**31, metavar="N", help="0 gives the shipped model.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, max=2**31, metavar="N", help="Makes the fit repeatable.")] = 0,
     annotator: Annotated[
         str, typer.Option(metavar="EXT", help="Extension of your annotation files.")
     ] = "atr",

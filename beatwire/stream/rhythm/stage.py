@@ -3,7 +3,7 @@
 import numpy as np
 
 from beatwire.stream.compiled.jit import Record, kernel
-from beatwire.stream.records import RATE, Q, Trace, V
+from beatwire.stream.records import RATE, N, Q, Trace, V
 from beatwire.stream.rhythm.alerts import ALERTS, due_alerts, update_alerts
 from beatwire.stream.rhythm.evidence.abrupt_runs import ABRUPT_RUN, follow_abrupt_run
 from beatwire.stream.rhythm.evidence.atrial import ATRIAL, follow_atria, suspects_af
@@ -26,7 +26,7 @@ from beatwire.stream.rhythm.evidence.rates import (
     judge_steadiness,
     mean_interval,
 )
-from beatwire.stream.rhythm.evidence.silence import SILENCE, finish_silence, judge_silence
+from beatwire.stream.rhythm.evidence.silence import RAILED, SILENCE, finish_silence, judge_silence
 from beatwire.stream.rhythm.evidence.ventricular_runs import (
     VENTRICULAR_RUN,
     continues_tachycardia,
@@ -146,6 +146,8 @@ def rhythm_beat(
     status: Record,
 ) -> None:
     """Gather the evidence of one beat."""
+    if signal.clipped > RAILED and beat.label != N:  # the rails have cut off what would tell its kind
+        beat.label, beat.confidence = Q, 0.0
     _record_beat(state, beat, templates)
     own, waves = past(state.history, np.int64(0)).own, state.waves
     if own or may_complete_run(state, beat):

@@ -164,7 +164,9 @@ def judge_silence(state: Record, signal: Record, peak: Record, trace: Trace) -> 
     unbroken = max(silence.beatless_since, signal.unbroken_since)
     if not fresh:
         _follow_level(state, signal, now - unbroken)
-    silence.noisy = signal.quality < TRUSTED_QUALITY and now > state.rates.steady_until
+    # A fast rate that keeps time is real whatever the quality, since noise keeps none.
+    steady = signs.bits >> TACHYCARDIA & 1 and now < state.rates.steady_until
+    silence.noisy = signal.quality < TRUSTED_QUALITY and not steady
     silence.overloaded_pause = False
     watchable = signal.missing_for == 0 and not fibrillating and _has_beaten(state)
     if until - unbroken >= min(state.settings.pause_seconds, SUSPICIOUS_S) and watchable:

@@ -23,7 +23,7 @@ ARTEFACT_LOOKS_TO_END = 3
 VENTRICULAR_RUN = np.dtype(
     [
         ("length", "i8"),
-        ("labelled", "i8"),  # of those, how many the forest called V
+        ("labelled", "i8"),  # of those, how many the forest called V and are no artefact
         ("onset", "f8"),
         ("others", "i8"),  # beats against the VT, since it was last seen
         ("alike", "i8"),  # how many of its last beats were clean, regular and of one shape
@@ -95,7 +95,7 @@ def follow_ventricular_run(state: Record, beat: Record, shape: Record) -> None:
     regular = abs(beat.rr - past(state.history, np.int64(1)).rr) < REGULAR * beat.rr
     run.alike = run.alike + 1 if regular and newest.echo > ONE_SHAPE and beat.noise < CLEAN else 0
     if ventricular:
-        run.length, run.labelled = run.length + 1, run.labelled + (beat.label == V)
+        run.length, run.labelled = run.length + 1, run.labelled + (beat.label == V and newest.credible)
         run.onset = run.onset if run.length > 1 else beat.time
     if ventricular or (state.rhythm != IN_VT and not (newest.own and state.wearer.trusted)):
         share = np.float32(0.2 if state.rhythm == IN_VT else 0.6)

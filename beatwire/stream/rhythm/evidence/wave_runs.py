@@ -63,5 +63,4 @@ def judge_usual_beat(state: Record, beat: Record, breadth: float) -> None:
     if wearer.trusted or wearer.own_beats < FEWEST_BEATS or beat.noise >= CLEAN:
         return
     slow = wearer.rr * state.settings.ventricular_tachycardia_rate > 60
-    judged = wearer.own_beats > OPENING_BEATS and state.wave_run.opening.total == 0
-    wearer.trusted = slow or judged or breadth < NARROW
+    wearer.trusted = slow or wearer.own_beats > OPENING_BEATS or breadth < NARROW
