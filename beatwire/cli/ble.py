@@ -1,7 +1,6 @@
 """`beatwire ble`."""
 
 import logging
-import signal
 import socket
 import zlib
 from typing import Annotated
@@ -42,7 +41,4 @@ def ble(
         # The same after a restart, so that the new status replaces the old.
         identity = repr((socket.gethostname(), sorted(names)))
         session.publishing.publisher.serve_many(f"ble-{zlib.crc32(identity.encode()):08x}")
-    # Closing the terminal must stop the straps too, or they stream until their batteries are flat.
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:  # not under nohup
-        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
     run_session(source, session, live=True, default_profile="active")

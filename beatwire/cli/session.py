@@ -97,13 +97,13 @@ def run_source(
     outputs: list[Output] = []
     router = Router(options.analysis.monitor_factory(default_profile), outputs, live=live)
     if store is not None:
-        from beatwire.runtime.keeper import Keeper
+        from beatwire.runtime.saver import StateSaver
 
-        keeper = Keeper(store.hand_over(), store.save, health)
-        keeper.restore(router, listener)
-        outputs.append(keeper)
+        saver = StateSaver(store.hand_over(), store.save, health)
+        saver.restore(router, listener)
+        outputs.append(saver)
         if publisher is not None:
-            publisher.outbox = keeper
+            publisher.outbox = saver
     if live:
         from beatwire.outputs.streams import StandardStreams
 

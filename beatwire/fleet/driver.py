@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import time
 from functools import partial
 from typing import Any
 
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 RETRY_S = 0.1
 SLOW_START_S = 30.0
 STOP_S = 30.0
+UNANSWERED_S = 10.0  # a worker reports twice a second
 
 
 class Supervisor:
@@ -31,6 +33,7 @@ class Supervisor:
         self.name = f"worker {number}"
         self.last = Health()
         self.problems: dict[str, list[str]] = {}
+        self._heard = time.monotonic()
         self._topics, self._store, self._health = shares.topics[number - 1], store, health
         self._setting, self._stopping = shares.setting, False
         broker = job.intake.broker
@@ -41,6 +44,11 @@ class Supervisor:
         self._actor = actor_class.remote(job, number, client_id)
         store.hand_over()  # each start reads it afresh
         health.connected[self.name] = False
+
+    def silence(self) -> list[str]:
+        """A worker that hangs is not dead to Ray, and its last report may have said that all was well."""
+        is_silent = self._health.connected[self.name] and time.monotonic() - self._heard > UNANSWERED_S
+        return [f"{self.name} does not answer"] * is_silent
 
     async def supervise(self) -> None:
         """Until the worker has been stopped."""
@@ -77,7 +85,9 @@ class Supervisor:
                         await self._actor.stop.remote()
                         await supervising
                 elif (
-                    not supervising.done() and self._store.path is None and (await self._store.load()).letters
+                    not supervising.done()
+                    and self._store.path is None
+                    and (await self._store.load()).outgoing
                 ):
                     raise BeatwireError(f"{self.name} was down, and its last alerts may be lost; use --state")
         finally:
@@ -92,7 +102,7 @@ class Supervisor:
         finally:
             started.cancel()
         log.info("%s is running (%s), with %d devices", self.name, started.result(), len(saved.wearers))
-        self._health.connected[self.name] = True
+        self._health.connected[self.name], self._heard = True, time.monotonic()
 
     async def _follow(self) -> None:
         told, outcome = 0, None
@@ -112,7 +122,7 @@ class Supervisor:
     def _take(self, report: Report) -> None:
         for level, notice in report.notices:
             log.log(level, "%s: %s", self.name, notice)
-        self.last, self.problems = report.health, report.problems
+        self.last, self.problems, self._heard = report.health, report.problems, time.monotonic()
         self._health.counts.update(report.health.counts)
         if report.overloaded:
             self._health.note_overload()
@@ -123,8 +133,9 @@ class Supervisor:
 async def run_fleet(job: Job, shares: Shares, stores: list[Store], health: Health, *, search: bool) -> None:
     """Until cancelled. Each worker has one of `stores`. With `search`, devices are looked for."""
     supervisors = [Supervisor(job, number, shares, store, health) for number, store in enumerate(stores, 1)]
-    for output in ("keeper", "publisher"):
+    for output in ("statesaver", "publisher"):
         health.outputs[output] = partial(_problems, supervisors, output)
+    health.outputs["workers"] = lambda: [problem for each in supervisors for problem in each.silence()]
     supervising = [asyncio.create_task(supervisor.supervise()) for supervisor in supervisors]
     chores = [asyncio.create_task(_add_up(supervisors, health))]
     if search:
@@ -154,4 +165,6 @@ async def _add_up(supervisors: list[Supervisor], health: Health) -> None:
         health.lag = max(each.lag for each in latest)
         for link in ("subscribe", "publish"):
             health.connected[link] = all(each.connected.get(link) for each in latest)
+        for problem in health.outputs["workers"]():
+            health.mention(problem, f"{problem}, so its devices may be unwatched; killing it starts another")
         await asyncio.sleep(0.25)

@@ -17,8 +17,8 @@ from beatwire.mqtt.address import Broker
 from beatwire.outputs.meter import Meter
 from beatwire.outputs.mqtt.publisher import Publisher
 from beatwire.runtime.database import Changes, Saved
-from beatwire.runtime.keeper import Keeper
 from beatwire.runtime.router import Router
+from beatwire.runtime.saver import StateSaver
 
 REPORT_S = 0.5  # at the longest; there is one whenever there are changes to save
 
@@ -106,17 +106,17 @@ class Worker:
         from beatwire.monitor import monitor_factory
 
         job, health = self._job, self._health
-        keeper = Keeper(saved, self._save, health, period_s=job.checkpoint_s, on_disk=job.on_disk)
+        saver = StateSaver(saved, self._save, health, period_s=job.checkpoint_s, on_disk=job.on_disk)
         publisher = Publisher(job.publish, health, home_assistant=job.home_assistant)
         publisher.serve_many(f"{job.name}-{self._number}")
         publisher.log_in_as(
             job.publish.for_link(f"{self._number}-publish").client_id or f"{self._client_id}p"
         )
-        publisher.outbox = keeper
+        publisher.outbox = saver
         publisher.takes_marks = str(job.publish) != str(job.intake.broker)
-        health.outputs = {"keeper": keeper.problems, "publisher": publisher.problems}
-        router = Router(monitor_factory(**job.monitor_options), [keeper, publisher, Meter(health)], live=True)
-        keeper.restore(router, self._listener)
+        health.outputs = {"statesaver": saver.problems, "publisher": publisher.problems}
+        router = Router(monitor_factory(**job.monitor_options), [saver, publisher, Meter(health)], live=True)
+        saver.restore(router, self._listener)
         gc.freeze()
         await router.run(self._listener.items())
 

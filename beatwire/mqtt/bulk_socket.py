@@ -31,6 +31,7 @@ class BulkSocket:
         self.fileno, self.setblocking = raw.fileno, raw.setblocking
         self.unsent = bytearray()
         self.error: Exception | None = None
+        self.is_drained = True  # the last read took all that had come
         self._raw, self._loop = raw, loop
         self._on_arrivals, self._on_room, self._on_close = on_arrivals, on_room, on_close
         self._splitter = Splitter(mqtt5)
@@ -76,16 +77,30 @@ class BulkSocket:
 
     def _read(self) -> None:
         try:
-            data = self._raw.recv(READ_BYTES)  # more than a TLS record, so none is left half read
+            data = self._receive()
             arrivals = self._splitter.feed(data)
         except WOULD_BLOCK:
             return
         except (OSError, ValueError) as error:
             self.error, self._ended = error, True
             return
-        self._ended = not data
         self._for_paho += arrivals.others
         self._on_arrivals(arrivals)
+
+    def _receive(self) -> bytes:
+        """A read gives one TLS record at most, so it is repeated."""
+        parts = [self._raw.recv(READ_BYTES)]  # more than a TLS record, so none is left half read
+        size, self.is_drained = len(parts[0]), False
+        try:
+            while parts[-1] and size < 4 * READ_BYTES:
+                parts.append(self._raw.recv(READ_BYTES))
+                size += len(parts[-1])
+        except WOULD_BLOCK:
+            self.is_drained = True
+        except OSError as error:  # what came before it still counts
+            self.error, self._ended = error, True
+        self._ended |= not parts[-1]
+        return b"".join(parts)
 
     def _write(self) -> None:
         try:

@@ -144,6 +144,11 @@ class Connection:
         if not self.closed.done():
             self.bulk_socket.send(replies)
 
+    def pause_reading(self, seconds: float) -> None:
+        """What comes meanwhile waits in the socket, and is then read all at once."""
+        if not self.closed.done() and self._loop.remove_reader(self.bulk_socket.fileno()):
+            self._loop.call_later(seconds, self._resume_reading)
+
     async def leave(self) -> None:
         """Say goodbye, so that the broker discards the will."""
         with contextlib.suppress(BrokerAway, TimeoutError):
@@ -184,6 +189,19 @@ class Connection:
         if self.hung_up_at_login and self.login.will is not None:
             return BrokerAway("it hung up at the login, as a broker may if it retains no messages")
         return BrokerAway(getattr(cause, "strerror", None) or str(cause or error or "the connection closed"))
+
+    def _resume_reading(self) -> None:
+        if not self.closed.done():
+            self._loop.add_reader(self.bulk_socket.fileno(), self._read)
+
+    def _read(self) -> None:
+        try:
+            self._paho.loop_read()
+            while self.bulk_socket.pending() and not self.closed.done():
+                self._paho.loop_read()
+        except Exception as error:  # paho's, for a packet that it cannot parse
+            self.bulk_socket.error = error
+            self.drop()
 
     def _wrap_socket(self, raw: socket.socket) -> BulkSocket:
         if self.closed.done():  # given up on while paho's thread was still dialling

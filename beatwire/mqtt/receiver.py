@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import time
 from collections.abc import Callable, Iterable
 from functools import partial
 
@@ -18,12 +19,16 @@ log = logging.getLogger(__name__)
 SILENCE_S = 15.0
 LEFT_SESSION_S, OWN_SESSION_S = 7 * 86_400, 3600
 FAREWELL_S = 1.0
+BUSY_MESSAGES, BUSY_WINDOW_S = 100, 0.2  # from 500 messages a second on, they are read in batches
+GATHER_S = 0.025
 
 
 class Receiver(Link):
     """Hands each batch of messages to `deliver`, which must not wait.
 
     If `persistent`, the broker keeps QoS 1 messages while we are away, and `on_connect` learns if it did.
+    If it `gathers`, heavy traffic waits a moment, since a read and a write for each message cost more than
+    its analysis.
     """
 
     def __init__(
@@ -35,6 +40,7 @@ class Receiver(Link):
         *,
         qos: int = 0,
         persistent: bool = False,
+        gathers: bool = False,
         greeting: str | None = None,
         on_connect: Callable[[bool], None] = lambda _: None,
     ) -> None:
@@ -44,7 +50,8 @@ class Receiver(Link):
         # Is given the call that acknowledges a batch, and may put it off until the batch is safe.
         self.when_safe: Callable[[Callable[[], None]], None] = lambda acknowledge: acknowledge()
         self._deliver, self._greeting, self._on_connect = deliver, greeting, on_connect
-        self._persistent = persistent
+        self._persistent, self._gathers = persistent, gathers
+        self._counted, self._counted_since, self._is_busy = 0, 0.0, False
         self._silence: asyncio.TimerHandle | None = None
         self._has_heard = False
         self.subscribe(filters, qos)
@@ -63,6 +70,8 @@ class Receiver(Link):
             self._deliver(arrivals.messages)
         if arrivals.replies:
             self.when_safe(partial(connection.acknowledge, arrivals.replies))
+        if self._gathers and arrivals.messages:
+            self._gather(connection, arrivals)
 
     async def serve(self, connection: Connection) -> None:
         try:
@@ -77,6 +86,15 @@ class Receiver(Link):
         await super().stop()
         if was_subscribed and self._persistent and not self.leaves_session:
             await self._discard_session()
+
+    def _gather(self, connection: Connection, arrivals: Arrivals) -> None:
+        self._counted += len(arrivals.messages)
+        if (elapsed := time.monotonic() - self._counted_since) >= BUSY_WINDOW_S:
+            self._is_busy = self._counted / elapsed >= BUSY_MESSAGES / BUSY_WINDOW_S
+            self._counted, self._counted_since = 0, self._counted_since + elapsed
+        # Under MQTT 3.1.1 a broker sends only some 20 QoS 1 messages before it awaits our acknowledgements.
+        if self._is_busy and connection.bulk_socket.is_drained and (self.mqtt5 or not arrivals.replies):
+            connection.pause_reading(GATHER_S)
 
     async def _discard_session(self) -> None:
         """Nobody will come back for it, and the broker would go on filling it with ECG."""

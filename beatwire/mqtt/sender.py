@@ -25,7 +25,7 @@ REFUSED_RETRY_S = 5.0
 SESSION_S = 30  # so that a subscription misses nothing while the will is being changed
 
 
-class _Parcel(NamedTuple):
+class _SureMessage(NamedTuple):
     """A QoS 1 message."""
 
     topic: bytes
@@ -57,11 +57,11 @@ class Sender(Link):
         self.refusals: dict[bytes, str] = {}  # topics whose last message the broker refused, and why
         self._on_connect, self._on_delivered, self._on_messages = on_connect, on_delivered, on_messages
         self._plain: deque[tuple[bytes, bytes]] = deque()
-        self._sure: deque[_Parcel] = deque()
+        self._sure: deque[_SureMessage] = deque()
         self._retained: dict[bytes, bytes] = {}
-        self._in_flight: dict[int, _Parcel] = {}
-        self._acknowledged: deque[tuple[float, _Parcel]] = deque()  # lately, and when
-        self._refused: dict[bytes, list[_Parcel]] = {}  # by topic; later ones wait behind them
+        self._in_flight: dict[int, _SureMessage] = {}
+        self._acknowledged: deque[tuple[float, _SureMessage]] = deque()  # lately, and when
+        self._refused: dict[bytes, list[_SureMessage]] = {}  # by topic; later ones wait behind them
         self._packet_ids = itertools.cycle(range(1, 4 * IN_FLIGHT))
         self._connection: Connection | None = None
         self._pump_is_due = self._will_is_old = False
@@ -80,8 +80,8 @@ class Sender(Link):
 
     @property
     def waiting_sure(self) -> int:
-        parcels = itertools.chain(self._in_flight.values(), *self._refused.values())
-        return len(self._sure) + sum(not parcel.retain for parcel in parcels)
+        messages = itertools.chain(self._in_flight.values(), *self._refused.values())
+        return len(self._sure) + sum(not message.retain for message in messages)
 
     @property
     def queued_sure(self) -> int:
@@ -105,7 +105,7 @@ class Sender(Link):
 
     def send_surely(self, topic: bytes, payload: bytes, key: str | None = None) -> None:
         """With a `key`, it goes again if the broker dies just after taking it. `on_delivered` gets keys."""
-        self._sure.append(_Parcel(topic, payload, key))
+        self._sure.append(_SureMessage(topic, payload, key))
         self._pump_soon()
 
     def retain(self, topic: str, payload: bytes) -> None:
@@ -178,13 +178,13 @@ class Sender(Link):
         now = self._answer_due_since = time.monotonic()
         self._confirm(before=now - PASSED_ON_S)
         for packet_id in arrivals.acknowledged:
-            if parcel := self._in_flight.pop(packet_id, None):
-                self.refusals.pop(parcel.topic, None)
-                if parcel.key is not None:
-                    self._acknowledged.append((now, parcel))
+            if message := self._in_flight.pop(packet_id, None):
+                self.refusals.pop(message.topic, None)
+                if message.key is not None:
+                    self._acknowledged.append((now, message))
         for packet_id, code in arrivals.refused:
-            if parcel := self._in_flight.pop(packet_id, None):
-                self._set_aside(parcel, code)
+            if message := self._in_flight.pop(packet_id, None):
+                self._set_aside(message, code)
         if arrivals.messages:
             self._on_messages(arrivals.messages)
         if arrivals.replies:
@@ -205,13 +205,13 @@ class Sender(Link):
         if keys:
             self._on_delivered(keys)
 
-    def _set_aside(self, parcel: _Parcel, code: int) -> None:
+    def _set_aside(self, message: _SureMessage, code: int) -> None:
         try:
             reason = str(ReasonCode(PacketTypes.PUBACK, identifier=code)).lower()
         except (ValueError, KeyError):
             reason = f"code {code}"
-        self.refusals[parcel.topic] = reason
-        self._refused.setdefault(parcel.topic, []).append(parcel)
+        self.refusals[message.topic] = reason
+        self._refused.setdefault(message.topic, []).append(message)
         self.health.mention("denied", self.describe_refusal())
 
     def describe_refusal(self) -> str:
@@ -235,15 +235,15 @@ class Sender(Link):
         self._refused.clear()
         self._in_flight.clear()
         if lost:
-            self._put_first([parcel for _, parcel in self._acknowledged])
+            self._put_first([message for _, message in self._acknowledged])
             self._acknowledged.clear()
 
-    def _put_first(self, parcels: list[_Parcel]) -> None:
-        for parcel in reversed(parcels):
-            if parcel.retain:
-                self._retained.setdefault(parcel.topic, parcel.payload)
+    def _put_first(self, messages: list[_SureMessage]) -> None:
+        for message in reversed(messages):
+            if message.retain:
+                self._retained.setdefault(message.topic, message.payload)
             else:
-                self._sure.appendleft(parcel)
+                self._sure.appendleft(message)
 
     def _pump_soon(self) -> None:
         """All that one turn of the loop produces goes out in one write."""
@@ -290,18 +290,18 @@ class Sender(Link):
         window = min(IN_FLIGHT, connection.answer.window if connection.answer else IN_FLIGHT)
         while (self._sure or self._retained) and len(self._in_flight) < window:
             if self._sure:  # a status never runs ahead of the alerts that it lists
-                parcel = self._sure.popleft()
+                message = self._sure.popleft()
             else:
                 topic = next(iter(self._retained))
-                parcel = _Parcel(topic, self._retained.pop(topic), retain=True)
-            if parcel.topic not in self._refused:
+                message = _SureMessage(topic, self._retained.pop(topic), retain=True)
+            if message.topic not in self._refused:
                 packet_id = next(number for number in self._packet_ids if number not in self._in_flight)
-                self._in_flight[packet_id] = parcel
-                retain = parcel.retain and self.retains
+                self._in_flight[packet_id] = message
+                retain = message.retain and self.retains
                 batch += encode_publish(
-                    parcel.topic, parcel.payload, packet_id, retain, connection.login.mqtt5
+                    message.topic, message.payload, packet_id, retain, connection.login.mqtt5
                 )
-            elif parcel.retain:
-                self._refused[parcel.topic] = [parcel]
+            elif message.retain:
+                self._refused[message.topic] = [message]
             else:
-                self._refused[parcel.topic].append(parcel)
+                self._refused[message.topic].append(message)

@@ -17,6 +17,7 @@ class RunUp(NamedTuple):
 
     snapshot: dict[str, Any] | None  # None at the start of the stream
     place: Place
+    exact: bytes | None = None  # the monitor's whole state there
 
 
 class Checkpoint(NamedTuple):
@@ -64,10 +65,22 @@ def decode_checkpoint(text: bytes) -> Checkpoint:
             dict(saved["snapshot"]),
             [_read_alert(fields) for fields in saved["alerts"] if fields["kind"] in ALERT_KINDS],
             saved["place"] and _read_place(saved["place"]),
-            saved["run_up"] and RunUp(saved["run_up"]["snapshot"], _read_place(saved["run_up"]["place"])),
+            saved["run_up"] and _read_run_up(saved["run_up"]),
         )
     except (TypeError, LookupError, AttributeError) as error:
         raise ValueError(repr(error)) from None
+
+
+def decode_run_up(text: bytes) -> RunUp:
+    """Raises ValueError if it is damaged."""
+    try:
+        return _read_run_up(orjson.loads(text))
+    except (TypeError, LookupError, AttributeError) as error:
+        raise ValueError(repr(error)) from None
+
+
+def _read_run_up(fields: dict[str, Any]) -> RunUp:
+    return RunUp(fields["snapshot"], _read_place(fields["place"]))
 
 
 def _read_alert(fields: dict[str, Any]) -> Alert:

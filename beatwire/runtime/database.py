@@ -13,7 +13,7 @@ from typing import Any
 
 from beatwire.devices.mqtt.inbox import Received
 from beatwire.errors import BeatwireError
-from beatwire.outputs.mqtt.outbox import Letter
+from beatwire.outputs.mqtt.outbox import Outgoing
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +27,7 @@ SCHEMA = f"""
 BEGIN;
 CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE wearers (device BLOB PRIMARY KEY, checkpoint BLOB NOT NULL);
+CREATE TABLE exact_states (device BLOB PRIMARY KEY, run_up BLOB NOT NULL, state BLOB NOT NULL);
 CREATE TABLE outbox (turn INTEGER PRIMARY KEY, id TEXT UNIQUE, topic TEXT NOT NULL, payload BLOB NOT NULL);
 CREATE TABLE episodes (turn INTEGER PRIMARY KEY, device BLOB NOT NULL, ending BLOB NOT NULL);
 CREATE TABLE journal (last INTEGER PRIMARY KEY, messages BLOB NOT NULL);
@@ -44,7 +45,8 @@ class Changes:
 
     settings: dict[str, str] = field(default_factory=dict)
     wearers: dict[str, bytes | None] = field(default_factory=dict)  # None once retired
-    letters: dict[str, Letter] = field(default_factory=dict)
+    exact_states: dict[str, tuple[bytes, bytes] | None] = field(default_factory=dict)  # run-up, and state
+    outgoing: dict[str, Outgoing] = field(default_factory=dict)
     delivered: list[str] = field(default_factory=list)
     episodes: list[tuple[str, bytes]] = field(default_factory=list)
     journal: list[tuple[int, bytes]] = field(default_factory=list)  # the last number, and `pack_messages`
@@ -57,8 +59,9 @@ class Changes:
         """Take in earlier changes that could not be saved. Their journal is given up, as it has no bound."""
         self.settings = unsaved.settings | self.settings
         self.wearers = unsaved.wearers | self.wearers
-        self.letters = unsaved.letters | self.letters
-        self.delivered = unsaved.delivered + [id for id in self.delivered if not self.letters.pop(id, None)]
+        self.exact_states = unsaved.exact_states | self.exact_states
+        self.outgoing = unsaved.outgoing | self.outgoing
+        self.delivered = unsaved.delivered + [id for id in self.delivered if not self.outgoing.pop(id, None)]
         self.episodes = (unsaved.episodes + self.episodes)[-MOST_EPISODES:]
 
 
@@ -66,7 +69,8 @@ class Changes:
 class Saved:
     settings: dict[str, str] = field(default_factory=dict)
     wearers: dict[str, bytes] = field(default_factory=dict)
-    letters: list[Letter] = field(default_factory=list)
+    exact_states: dict[str, tuple[bytes, bytes]] = field(default_factory=dict)
+    outgoing: list[Outgoing] = field(default_factory=list)
     episodes: dict[str, list[bytes]] = field(default_factory=dict)
     journal: list[Received] = field(default_factory=list)
 
@@ -121,6 +125,7 @@ class Database:
     def save(self, changes: Changes) -> None:
         """Raises sqlite3.Error."""
         wearers = [(_key(device), checkpoint) for device, checkpoint in changes.wearers.items()]
+        exact = [(_key(device), row) for device, row in changes.exact_states.items()]
         self._sql.execute("BEGIN")
         with self._sql:
             self._insert("settings", list(changes.settings.items()))
@@ -128,7 +133,9 @@ class Database:
             self._delete(
                 "wearers", "device", [device for device, checkpoint in wearers if checkpoint is None]
             )
-            self._insert("outbox (id, topic, payload)", list(changes.letters.values()))
+            self._insert("exact_states", [(device, *row) for device, row in exact if row is not None])
+            self._delete("exact_states", "device", [device for device, row in exact if row is None])
+            self._insert("outbox (id, topic, payload)", list(changes.outgoing.values()))
             self._delete("outbox", "id", changes.delivered)
             self._insert("episodes (device, ending)", [(_key(name), end) for name, end in changes.episodes])
             if changes.episodes:
@@ -168,7 +175,11 @@ class Database:
         ask, saved = self._sql.execute, Saved()
         saved.settings = dict(ask("SELECT name, value FROM settings"))
         saved.wearers = {_name(key): text for key, text in ask("SELECT device, checkpoint FROM wearers")}
-        saved.letters = [Letter(*row) for row in ask("SELECT id, topic, payload FROM outbox ORDER BY turn")]
+        for key, run_up, state in ask("SELECT device, run_up, state FROM exact_states"):
+            saved.exact_states[_name(key)] = (run_up, state)
+        saved.outgoing = [
+            Outgoing(*row) for row in ask("SELECT id, topic, payload FROM outbox ORDER BY turn")
+        ]
         for key, ending in ask("SELECT device, ending FROM episodes ORDER BY turn"):
             saved.episodes.setdefault(_name(key), []).append(ending)
         saved.episodes = {name: ends[-MOST_EPISODES_EACH:] for name, ends in saved.episodes.items()}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from beatwire.errors import BeatwireError
 from beatwire.outputs.base import Stream
+from beatwire.runtime.exact import restore_state
 from beatwire.stream.events import Alert, Event
 from beatwire.stream.source import Chunk, Gap
 
@@ -51,6 +52,9 @@ def warm_up(
     try:
         events: list[Event] = [] if snapshot is None else [*monitor.resume(snapshot)]
     except BeatwireError:
+        return False
+    is_exact = checkpoint.run_up.exact is not None and restore_state(monitor, checkpoint.run_up.exact)
+    if not run_up and not is_exact:
         return False
     for item in run_up:
         if isinstance(item, Chunk):

@@ -162,7 +162,7 @@ class Router:
         stream = Stream(device, fs, self.make_monitor(fs, device=device), started)
         checkpoint = self.checkpoints.pop(device, None)
         alerts = [] if checkpoint is None else resume_stream(stream, checkpoint, moment)
-        if checkpoint is not None and run_up:
+        if checkpoint is not None and checkpoint.run_up is not None:
             monitor = self.make_monitor(fs, device=device)
             if stream.position == checkpoint.position and warm_up(monitor, checkpoint, run_up, alerts):
                 stream.monitor = monitor
@@ -203,13 +203,18 @@ class Router:
 
 
 def run_until_stopped(work: Coroutine[Any, Any, None]) -> None:
-    """Run `work` to its end, or cancel it cleanly on Ctrl-C or SIGTERM."""
+    """Run `work` to its end, or cancel it cleanly on Ctrl-C, SIGTERM, or the closing of its terminal."""
 
     async def supervise() -> None:
         task = asyncio.ensure_future(work)
         for number in (signal.SIGINT, signal.SIGTERM):
             with contextlib.suppress(NotImplementedError):  # Windows: Ctrl-C still cancels
                 asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # by nohup
+            # A closing terminal may send two, and the second must not cut short the last deliveries.
+            asyncio.get_running_loop().add_signal_handler(
+                signal.SIGHUP, lambda: task.cancelling() or task.cancel()
+            )
         with contextlib.suppress(asyncio.CancelledError):
             await task
 

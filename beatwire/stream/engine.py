@@ -1,6 +1,7 @@
 """The Python face of the compiled pipeline."""
 
 import functools
+import zlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -80,6 +81,7 @@ class Engine:
         state["signal"]["last_peak"] = state["signal"]["qrs_height"] = np.nan
         start_peaks(state["peaks"])
         self._attach(weights)
+        self.setup = zlib.crc32(self.states.tobytes())  # alike where the rate and every setting are
         self._plugins = PluginRunner(state, detector, classifier) if detector or classifier else None
 
     def _attach(self, weights: Weights) -> None:
@@ -171,6 +173,11 @@ class Engine:
         if self._plugins:
             self._plugins.leap(int(states[0]["intake"]["received"]))
         return alerts
+
+    @property
+    def is_self_contained(self) -> bool:
+        """`states` holds all that it has learnt, which is not so with a paper's detector or classifier."""
+        return self._plugins is None
 
     def _run(self, command: int, samples: Samples) -> list[Event]:
         if self._plugins:

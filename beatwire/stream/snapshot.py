@@ -1,5 +1,7 @@
 """What a monitor must remember across a restart, by name and in plain values, for later releases to read."""
 
+import functools
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,17 +16,28 @@ from beatwire.stream.signal.intake import move_to
 VERSION = 1
 
 
-def _save(record: Record, skip: tuple[str, ...] = ()) -> dict[str, Any]:
+INDICES = ("dominant",)  # never taken from a file, since kernels check no bounds
+COUNTS = ("s_count", "v_count")
+
+
+@functools.cache
+def _plain_names(layout: np.dtype[Any]) -> tuple[str, ...]:
+    return tuple(name for name in layout.names or () if not layout[name].base.names and name not in INDICES)
+
+
+def _save(record: Record) -> dict[str, Any]:
     """The record's own numbers. Those that JSON cannot hold are left out."""
-    plain = (name for name in record.dtype.names if record.dtype[name].base.names is None)
-    return {
-        name: record[name].tolist() for name in plain if name not in skip and np.isfinite(record[name]).all()
-    }
+    saved = {}
+    for name in _plain_names(record.dtype):
+        value = record[name]
+        if np.isfinite(value).all() if value.ndim else math.isfinite(value):
+            saved[name] = value.tolist()
+    return saved
 
 
-def _load(record: Record, saved: Mapping[str, Any], skip: tuple[str, ...] = ()) -> None:
+def _load(record: Record, saved: Mapping[str, Any]) -> None:
     """Names that this release has dropped, or given another shape, are learnt afresh."""
-    for name in _save(np.zeros(1, record.dtype)[0], skip).keys() & saved.keys():
+    for name in saved.keys() & _plain_names(record.dtype):
         if np.shape(saved[name]) == record.dtype[name].shape and np.isfinite(saved[name]).all():
             record[name] = saved[name]
 
@@ -39,16 +52,12 @@ def _parts(state: Record) -> dict[str, Record]:
     }
 
 
-INDICES = ("dominant",)  # never taken from a file, since kernels check no bounds
-COUNTS = ("s_count", "v_count")
-
-
 def take_snapshot(state: Record) -> dict[str, Any]:
     return {
         "version": VERSION,
         "fs": float(state["intake"]["fs"]),
         "samples": int(state["intake"]["received"]),
-        **{name: _save(record, INDICES) for name, record in _parts(state).items()},
+        **{name: _save(record) for name, record in _parts(state).items()},
         **{name: int(state["vitals"][name]) for name in COUNTS},
         "episodes": save_episodes(state["rhythm"]),
     }
@@ -66,7 +75,7 @@ def apply_snapshot(state: Record, snapshot: Mapping[str, Any], lost: int) -> lis
         state["signal"]["time"] = sample / fs
         state["vitals"]["second"] = sample // fs
         for name, record in _parts(state).items():
-            _load(record, snapshot.get(name, {}), INDICES)
+            _load(record, snapshot.get(name, {}))
         for name in COUNTS:
             state["vitals"][name] = snapshot.get(name, 0)
         return reopen_episodes(state["rhythm"], snapshot["episodes"], sample / fs)

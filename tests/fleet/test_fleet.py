@@ -70,7 +70,12 @@ def test_a_killed_workers_devices_resume_where_they_were(mosquitto, start, ecg, 
     assert sorted(shares.values()) == ["1", "1", "2", "2"]
     assert fleet.metric("messages_total") <= 4 * wearers.second  # no message went to both
     before, v_count = status("a"), latest("vitals", "a")["v_count"]
-    psutil.Process(int(re.search(rf"worker {shares['a']} is running \(process (\d+)", fleet.err)[1])).kill()
+    worker = psutil.Process(int(re.search(rf"worker {shares['a']} is running \(process (\d+)", fleet.err)[1]))
+    worker.suspend()
+    try:
+        fleet.until(lambda: f"worker {shares['a']} does not answer" in fleet.get("/health")[1])
+    finally:
+        worker.kill()
     killed_at = latest("vitals", "a")["time"]
     wearers.send(5)
     fleet.says("has died").says("with 2 devices")
@@ -102,7 +107,7 @@ def test_a_killed_workers_devices_resume_where_they_were(mosquitto, start, ecg, 
     for worker, (topics, store) in enumerate(zip(dealt.topics, stores, strict=True), 1):
         mine = [device for device in DEVICES if shares[device] == str(worker)]
         assert sorted(topics) == [f"beatwire/{device}/ecg" for device in mine]
-        assert (sorted(store.saved.wearers), store.saved.letters) == (mine, [])
+        assert (sorted(store.saved.wearers), store.saved.outgoing) == (mine, [])
 
 
 def is_alive(process):

@@ -140,7 +140,7 @@ def unmatched(some, others):
     ]
 
 
-def test_every_ventricular_episode_reaches_a_persistent_subscriber(mosquitto, tmp_path):
+def test_every_episode_reaches_a_persistent_subscriber(mosquitto, tmp_path):
     mosquitto.restart(*SAVING_EVERY_CHANGE)
     rig = Rig(mosquitto, tmp_path, seed=int(os.environ.get("BEATWIRE_SEED", 1)))
     faults = [rig.kill_listener, rig.kill_broker, rig.freeze_broker, rig.block_output] * (FAULTS // 4)
@@ -177,6 +177,4 @@ def test_every_ventricular_episode_reaches_a_persistent_subscriber(mosquitto, tm
         tally["seconds that the broker lost"] += int(np.isnan(samples).sum()) // FS
     print(f"\n{len(faults)} faults; {dict(tally)}; missed {missed}; added {added}")
     assert tally[VF] >= len(DEVICES)
-    # Other kinds are only printed. They come from counting fibrillation's first waves as beats, which is so
-    # marginal that it turns on details that a snapshot does not keep.
-    assert [each for each in missed if each[1] in (VF, "ventricular_tachycardia")] == []
+    assert missed == []

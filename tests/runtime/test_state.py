@@ -13,8 +13,8 @@ from beatwire import BeatwireError
 from beatwire.health import Health
 from beatwire.monitor import monitor_factory
 from beatwire.outputs.base import Output
-from beatwire.outputs.mqtt.outbox import Letter
-from beatwire.runtime import database, keeper
+from beatwire.outputs.mqtt.outbox import Outgoing
+from beatwire.runtime import database, saver
 from beatwire.runtime.database import Changes
 from beatwire.runtime.router import Router
 from beatwire.runtime.store import StateFolder
@@ -81,9 +81,9 @@ def run_board(folder, samples):
 
     with contextlib.closing(StateFolder(folder)) as state:
         store, collector = state.open(), Collector()
-        keeping = keeper.Keeper(store.hand_over(), store.save, Health())
-        router = Router(monitor_factory(), [keeping, collector], live=True)
-        keeping.restore(router)
+        saving = saver.StateSaver(store.hand_over(), store.save, Health())
+        router = Router(monitor_factory(), [saving, collector], live=True)
+        saving.restore(router)
         asyncio.run(router.run(source()))
     return collector
 
@@ -144,26 +144,26 @@ def test_the_history_keeps_the_latest_within_its_limits(monkeypatch):
 
 
 def test_no_alert_waits_for_a_disk_that_hangs_and_it_is_saved_later(tmp_path, monkeypatch):
-    monkeypatch.setattr(keeper, "HOLD_S", 0.05)
+    monkeypatch.setattr(saver, "HOLD_S", 0.05)
     answers, save = threading.Event(), database.Database.save
     monkeypatch.setattr(database.Database, "save", lambda *call: answers.wait() and save(*call))
 
     async def run(store):
-        keeping, sent = keeper.Keeper(store.hand_over(), store.save, Health()), asyncio.Event()
-        await keeping.open()
-        keeping.keep(Letter("1", "topic", b"alert"))
-        keeping.when_saved(sent.set)
+        saving, sent = saver.StateSaver(store.hand_over(), store.save, Health()), asyncio.Event()
+        await saving.open()
+        saving.keep(Outgoing("1", "topic", b"alert"))
+        saving.when_saved(sent.set)
         assert not sent.is_set()
         await sent.wait()
-        assert keeping.problems() == [keeper.SLOW]
+        assert saving.problems() == [saver.SLOW]
         answers.set()
-        while keeping.problems():
+        while saving.problems():
             await asyncio.sleep(0.01)
-        await keeping.close()
+        await saving.close()
         return await store.load()
 
     with contextlib.closing(StateFolder(tmp_path)) as state:
-        assert asyncio.run(run(state.open())).letters == [Letter("1", "topic", b"alert")]
+        assert asyncio.run(run(state.open())).outgoing == [Outgoing("1", "topic", b"alert")]
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux, to fill a process's disk")
@@ -176,9 +176,9 @@ def test_a_full_disk_shows_in_the_health_and_holds_up_no_alert(mosquitto, start,
     wearers.send(watcher, ARREST, range(35))
     watcher.wait_for("alert", kind=VF)
     wait_until(lambda: "cannot save the state" in listener.get("/health")[1])
-    assert listener.metric('output_failing{output="keeper"}') == 1
+    assert listener.metric('output_failing{output="statesaver"}') == 1
     resource.prlimit(listener.process.pid, resource.RLIMIT_FSIZE, limits)
-    wait_until(lambda: listener.metric('output_failing{output="keeper"}') == 0)
+    wait_until(lambda: listener.metric('output_failing{output="statesaver"}') == 0)
     listener.process.kill()
     listener.process.wait()
     with contextlib.closing(StateFolder(tmp_path)) as state:

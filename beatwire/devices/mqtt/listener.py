@@ -28,8 +28,8 @@ from beatwire.mqtt.topics import (
 from beatwire.stream.source import Chunk, End, Gap
 
 SWEEP_S = 0.25  # between looks for silent devices
-BATCH = 32  # messages; the sockets get their turn between batches
-BATCH_BYTES = 1 << 17
+BATCH = 128  # messages; the sockets get their turn between batches
+BATCH_BYTES = 1 << 18
 LAST_WORK_S = 5.0
 RUN_UPS_S = 10.0  # at a restart, in all; live ECG waits meanwhile
 MOST_WAITING_MARKS = 1000
@@ -88,6 +88,7 @@ class Listener:
             self._receive,
             qos=1,
             persistent=True,
+            gathers=True,
             greeting=greeting,
             on_connect=self._mark_outage,
         )

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 
-class Letter(NamedTuple):
+class Outgoing(NamedTuple):
     id: str
     topic: str
     payload: bytes
@@ -13,11 +13,11 @@ class Letter(NamedTuple):
 class Outbox:
     """This one keeps nothing beyond the process. `--state` brings one that does."""
 
-    def left_over(self) -> list[Letter]:
+    def left_over(self) -> list[Outgoing]:
         """What earlier processes did not deliver, oldest first."""
         return []
 
-    def keep(self, letter: Letter) -> None:
+    def keep(self, message: Outgoing) -> None:
         """Until `forget`."""
 
     def forget(self, ids: list[str]) -> None:

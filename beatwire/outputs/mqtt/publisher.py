@@ -18,7 +18,7 @@ from beatwire.mqtt.packets import Message, encode_topic
 from beatwire.mqtt.sender import WRITE_BYTES, Sender
 from beatwire.mqtt.topics import device_topic, topic_level
 from beatwire.outputs.base import Output, Stream
-from beatwire.outputs.mqtt.outbox import Letter, Outbox
+from beatwire.outputs.mqtt.outbox import Outbox, Outgoing
 from beatwire.outputs.mqtt.presence import Presence
 from beatwire.stream.events import Alert, Beat, Event, Mark, Vitals
 
@@ -65,8 +65,8 @@ class Publisher(Output):
 
     async def open(self) -> None:
         """A refused login stops the command here. An absent broker does not."""
-        for letter in self.outbox.left_over():
-            self._post(letter)
+        for message in self.outbox.left_over():
+            self._post(message)
         self._sender.start()
         try:
             await asyncio.wait_for(self._sender.tried.wait(), FIRST_ATTEMPT_S)
@@ -192,9 +192,9 @@ class Publisher(Output):
             self._shed(fields["type"])
             return
         fields["id"] = f"{self._run}-{next(self._numbers)}"
-        letter = Letter(fields["id"], device_topic(fields["device"], leaf), orjson.dumps(fields))
-        self.outbox.keep(letter)
-        self.outbox.when_saved(partial(self._post, letter))
+        message = Outgoing(fields["id"], device_topic(fields["device"], leaf), orjson.dumps(fields))
+        self.outbox.keep(message)
+        self.outbox.when_saved(partial(self._post, message))
 
-    def _post(self, letter: Letter) -> None:
-        self._sender.send_surely(encode_topic(letter.topic), letter.payload, letter.id)
+    def _post(self, message: Outgoing) -> None:
+        self._sender.send_surely(encode_topic(message.topic), message.payload, message.id)

@@ -14,9 +14,17 @@ from beatwire.devices.mqtt.inbox import Received
 from beatwire.devices.mqtt.listener import Listener, Place
 from beatwire.health import Health
 from beatwire.outputs.base import Output, Stream
-from beatwire.outputs.mqtt.outbox import Letter, Outbox
-from beatwire.runtime.checkpoint import Checkpoint, decode_checkpoint, encode_checkpoint, encode_run_up
+from beatwire.outputs.mqtt.outbox import Outbox, Outgoing
+from beatwire.runtime.checkpoint import (
+    Checkpoint,
+    RunUp,
+    decode_checkpoint,
+    decode_run_up,
+    encode_checkpoint,
+    encode_run_up,
+)
 from beatwire.runtime.database import Changes, Saved, pack_messages
+from beatwire.runtime.exact import copy_state, is_usable, read_code
 from beatwire.runtime.router import Router
 from beatwire.stream.events import Alert, Event
 
@@ -44,7 +52,7 @@ class _Point(NamedTuple):
     taken: float
 
 
-class Keeper(Output, Outbox):
+class StateSaver(Output, Outbox):
     """An alert is saved with its wearer's checkpoint, so that a restart neither loses nor repeats it.
 
     It must be the first output, so that it is the last to close. `save` returns what went wrong, if anything.
@@ -76,6 +84,7 @@ class Keeper(Output, Outbox):
         self._problem: str | None = None
         self._trimmed = 0.0
         self._suspended = self._has_retired = False
+        read_code()
 
     def restore(self, router: Router, listener: Listener | None = None) -> None:
         """Hand over what was saved. Call before the router runs."""
@@ -85,19 +94,22 @@ class Keeper(Output, Outbox):
             checkpoint = _read_checkpoint(device, text)
             age_s = max(0.0, time.time() - checkpoint.taken) if checkpoint else 0.0
             if checkpoint is None or (age_s > OLDEST_CHECKPOINT_S and not checkpoint.alerts):
-                self._changes.wearers[device], self._has_retired = None, True
+                self._drop_wearer(device)
                 if checkpoint and checkpoint.place:
                     retired[checkpoint.place.topic] = checkpoint.place.done
                 continue
-            router.checkpoints[device] = checkpoint
             if listener is not None and checkpoint.place is not None:
                 place, run_up = checkpoint.place, checkpoint.run_up
-                listener.resume(device, checkpoint.fs, place, age_s, run_up and run_up.place)
+                start = _exact_run_up(saved.exact_states.get(device), checkpoint) or run_up
+                checkpoint = checkpoint._replace(run_up=start)
+                listener.resume(device, checkpoint.fs, place, age_s, start and start.place)
+                listener.keep_from(run_up.place if run_up else place)
                 latest = _point(orjson.dumps(checkpoint.snapshot), place)
                 self._points[device] = (
                     _point(orjson.dumps(run_up.snapshot), run_up.place) if run_up else latest,
                     latest,
                 )
+            router.checkpoints[device] = checkpoint
         for device, endings in saved.episodes.items():
             with contextlib.suppress(orjson.JSONDecodeError):
                 router.history[device] = [orjson.loads(ending) for ending in endings]
@@ -105,12 +117,9 @@ class Keeper(Output, Outbox):
             listener.read_again(saved.journal, done, retired)
             if self._on_disk:
                 listener.keep_journal(self._note_received, self.when_saved)
-        self._saved = Saved(letters=saved.letters)
-        saved.wearers, saved.episodes, saved.journal = (
-            {},
-            {},
-            [],
-        )  # they are large, and the caller may hold on
+        self._saved = Saved(outgoing=saved.outgoing)
+        for large in (saved.wearers, saved.exact_states, saved.episodes, saved.journal):
+            large.clear()  # the caller may hold on to `saved`
 
     async def open(self) -> None:
         self._saving = asyncio.create_task(self._keep_saving())
@@ -143,7 +152,7 @@ class Keeper(Output, Outbox):
         self._urgent.discard(stream.device)
         self._points.pop(stream.device, None)
         if not self._suspended:
-            self._changes.wearers[stream.device], self._has_retired = None, True
+            self._drop_wearer(stream.device)
 
     def problems(self) -> list[str]:
         return [] if self._problem is None else [self._problem]
@@ -154,15 +163,15 @@ class Keeper(Output, Outbox):
         if self._problem is not None:
             log.warning("%s, so the next start may not go on from here", self._problem)
 
-    def left_over(self) -> list[Letter]:
-        letters, self._saved = self._saved.letters, Saved()
-        return letters
+    def left_over(self) -> list[Outgoing]:
+        outgoing, self._saved = self._saved.outgoing, Saved()
+        return outgoing
 
-    def keep(self, letter: Letter) -> None:
-        self._changes.letters[letter.id] = letter
+    def keep(self, message: Outgoing) -> None:
+        self._changes.outgoing[message.id] = message
 
     def forget(self, ids: list[str]) -> None:
-        self._changes.delivered += [id for id in ids if not self._changes.letters.pop(id, None)]
+        self._changes.delivered += [id for id in ids if not self._changes.outgoing.pop(id, None)]
 
     def when_saved(self, action: Action) -> None:
         """Or at once while the disk fails, and after `HOLD_S` at most, since no alert may wait for a disk."""
@@ -177,6 +186,10 @@ class Keeper(Output, Outbox):
     async def outlives_process(self) -> bool:
         await self._wait_for_save()
         return self._on_disk and self._problem is None
+
+    def _drop_wearer(self, device: str) -> None:
+        self._changes.wearers[device] = self._changes.exact_states[device] = None
+        self._has_retired = True
 
     async def _wait_for_save(self) -> None:
         """Two rounds, since the one under way may have begun before the latest change."""
@@ -258,7 +271,9 @@ class Keeper(Output, Outbox):
         following = self._points[stream.device][1]
         seconds = (place.bookmark.position - following.place.bookmark.position) / stream.fs
         if seconds >= RUN_UP_S or time.monotonic() - following.taken > 2 * RUN_UP_S:
-            self._points[stream.device] = (following, _point(snapshot, place))
+            latest, state = _point(snapshot, place), copy_state(stream.monitor)
+            self._points[stream.device] = (following, latest)
+            self._changes.exact_states[stream.device] = (latest.text, state) if state else None
         return self._points[stream.device][0]
 
     def _release(self, count: int) -> None:
@@ -285,6 +300,17 @@ class Keeper(Output, Outbox):
 
 def _point(snapshot: bytes, place: Place) -> _Point:
     return _Point(encode_run_up(snapshot, place), place, time.monotonic())
+
+
+def _exact_run_up(row: tuple[bytes, bytes] | None, checkpoint: Checkpoint) -> RunUp | None:
+    """It starts later than the checkpoint's own, which remains for another release to use."""
+    if row is None or checkpoint.run_up is None or not isinstance(row[1], bytes) or not is_usable(row[1]):
+        return None
+    try:
+        run_up = decode_run_up(row[0])._replace(exact=row[1])
+    except ValueError:
+        return None
+    return run_up if run_up.place.needed >= checkpoint.run_up.place.needed else None
 
 
 def _read_checkpoint(device: str, text: bytes) -> Checkpoint | None:
