@@ -32,6 +32,7 @@ BATCH = 128  # messages; the sockets get their turn between batches
 BATCH_BYTES = 1 << 18
 LAST_WORK_S = 5.0
 RUN_UPS_S = 10.0  # at a restart, in all; live ECG waits meanwhile
+HANDOVER_S = 2.0  # at a restart, for the broker to pass on what it kept, before anyone counts as silent
 MOST_WAITING_MARKS = 1000
 
 
@@ -107,6 +108,8 @@ class Listener:
                 yield [Delivery([Resume(each.device, each.fs, run_up)], time.time())]
                 await asyncio.sleep(0)
             self._run_ups.clear()
+            if self._devices:
+                swept = clock() + HANDOVER_S
             while True:
                 await inbox.bell.wait()
                 inbox.bell.clear()
