@@ -23,7 +23,8 @@ ARTEFACT_LOOKS_TO_END = 3
 VENTRICULAR_RUN = np.dtype(
     [
         ("length", "i8"),
-        ("labelled", "i8"),  # of those, how many the forest called V and are no artefact
+        ("labelled", "i8"),  # of those, how many the forest called V
+        ("credible", "?"),  # one of them, at least, is no artefact
         ("onset", "f8"),
         ("others", "i8"),  # beats against the VT, since it was last seen
         ("alike", "i8"),  # how many of its last beats were clean, regular and of one shape
@@ -87,7 +88,7 @@ def follow_ventricular_run(state: Record, beat: Record, shape: Record) -> None:
     # Within a run, a beat that is not own needs fewer of the trees' votes.
     ventricular = beat.label == V or (run.length > 0 and not newest.own and beat.odds[V] > WITHIN_RUN)
     if not (ventricular and beat.rr < LONGEST_RR_S):
-        if 2 <= run.length < needed and run.labelled == run.length:
+        if 2 <= run.length < needed and run.labelled == run.length and run.credible:
             last = past(state.history, np.int64(1)).time
             rate = 60 * (run.length - 1) / (last - run.onset)
             show(state.signs, COUPLET, run.onset, last, rate, float(run.length))
@@ -95,7 +96,8 @@ def follow_ventricular_run(state: Record, beat: Record, shape: Record) -> None:
     regular = abs(beat.rr - past(state.history, np.int64(1)).rr) < REGULAR * beat.rr
     run.alike = run.alike + 1 if regular and newest.echo > ONE_SHAPE and beat.noise < CLEAN else 0
     if ventricular:
-        run.length, run.labelled = run.length + 1, run.labelled + (beat.label == V and newest.credible)
+        run.length, run.labelled = run.length + 1, run.labelled + (beat.label == V)
+        run.credible = newest.credible or (run.credible and run.length > 1)
         run.onset = run.onset if run.length > 1 else beat.time
     if ventricular or (state.rhythm != IN_VT and not (newest.own and state.wearer.trusted)):
         share = np.float32(0.2 if state.rhythm == IN_VT else 0.6)
