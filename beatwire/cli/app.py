@@ -10,6 +10,8 @@ from typing import Annotated
 import typer
 
 from beatwire import __version__
+from beatwire.cli.compile_bar import draw_compile_bar
+from beatwire.cli.help import Command, Program
 from beatwire.cli.options import expand_groups
 from beatwire.errors import BeatwireError
 from beatwire.printable import printable
@@ -37,7 +39,10 @@ class _StandardError(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING and not hasattr(record, "harmless") else ""
-        sys.stderr.write(f"beatwire: {prefix}{printable(hide_logins(record.getMessage(), sys.argv))}\n")
+        if hasattr(record, "percent") and sys.stderr.isatty():
+            sys.stderr.write(draw_compile_bar(record.percent))
+        else:
+            sys.stderr.write(f"beatwire: {prefix}{printable(hide_logins(record.getMessage(), sys.argv))}\n")
         sys.stderr.flush()
 
 
@@ -66,11 +71,11 @@ def _root(
 
 def build_app(arguments: list[str]) -> typer.Typer:
     """Only the command being run is imported, which keeps start-up short."""
-    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(cls=Program, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_root)
     for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
         command = getattr(importlib.import_module(f"beatwire.cli.{name}"), name)
-        app.command(name)(expand_groups(command))
+        app.command(name, cls=Command)(expand_groups(command))
     return app
 
 
