@@ -124,7 +124,7 @@ def compile_entry(function: Callable[..., Any], signature: Any, announce: bool =
     """Load or compile a function that Python calls. The result does not check its arguments' types."""
     cache = _open_cache(function)
     dispatcher = numba.njit(**OPTIONS)(function)
-    compiled = cache and cache.load_overload(signature, dispatcher.targetctx)
+    compiled = cache.load_overload(signature, dispatcher.targetctx) if cache else None
     if compiled is None:
         with _collecting_garbage_rarely(), _announced() if announce else contextlib.nullcontext():
             dispatcher.compile(signature)
