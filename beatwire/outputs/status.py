@@ -30,7 +30,7 @@ class StreamStatus:
         self.unseen: set[str] = set()  # kinds that were active when the signal was lost, until it is back
         self._stopped: dict[str, float] = {}  # when, by kind
 
-    def note(self, event: Event) -> None:
+    def add_event(self, event: Event) -> None:
         if isinstance(event, Beat):
             self.counts[event.label] += 1
         elif isinstance(event, Vitals):

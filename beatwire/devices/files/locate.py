@@ -8,7 +8,7 @@ from beatwire.errors import BeatwireError
 
 # A database, perhaps its version, perhaps folders, and a record: mitdb/208, ptb-xl/1.0.3/records500/...
 _PHYSIONET_NAME = re.compile(r"[a-z][a-z0-9-]*(/\d+\.\d+(\.\d+)?)?(/\w[\w-]*)+", re.ASCII)
-_RECORD_PARTS = (".dat", ".mat", ".atr", ".qrs", ".beats", ".rhythm", ".jsonl", ".leadoff")
+_RECORD_PARTS = (".dat", ".mat", ".atr", ".qrs", ".beats", ".rhythm", ".jsonl", ".leadoff", ".marks")
 
 
 def locate(source: str) -> Path:

@@ -11,12 +11,12 @@ from rich.panel import Panel
 
 from beatwire.outputs.base import Stream
 from beatwire.outputs.status import StreamStatus
-from beatwire.outputs.terminal.screens import Bedside, draw_table, frame
+from beatwire.outputs.terminal.screens import DeviceScreen, draw_table, frame
 from beatwire.outputs.terminal.summary import Summarised
 from beatwire.stream.events import Alert, Beat, Event, Mark
 from beatwire.stream.source import Chunk, Gap
 
-BEDSIDE_PERIOD_S = 1 / 12
+DEVICE_PERIOD_S = 1 / 12
 TABLE_PERIOD_S = 1.0
 
 
@@ -26,7 +26,7 @@ class LiveView(Summarised):
         self._console = Console(highlight=False)
         # Warnings scroll above the view, unless the user has sent them elsewhere.
         self._live = Live(console=self._console, auto_refresh=False, redirect_stderr=sys.stderr.isatty())
-        self._bedside: Bedside | None = None  # only while there is exactly one device
+        self._device_screen: DeviceScreen | None = None  # only while there is exactly one device
         self._last_screen: Panel | None = None
         self._was_table = False  # then the last device to end is no more worth showing than the others
         self._closing = asyncio.Event()
@@ -42,19 +42,19 @@ class LiveView(Summarised):
 
     def signal(self, stream: Stream, item: Chunk | Gap) -> None:
         super().signal(stream, item)
-        if self._bedside and isinstance(item, Chunk):
-            self._bedside.buffer.write(stream.position, item.samples)
+        if self._device_screen and isinstance(item, Chunk):
+            self._device_screen.buffer.write(stream.position, item.samples)
 
     def show(self, status: StreamStatus, event: Event) -> None:
-        if self._bedside is None:
+        if self._device_screen is None:
             return
         if isinstance(event, Beat):
-            self._bedside.beats.append(event)
+            self._device_screen.beats.append(event)
         elif isinstance(event, Alert | Mark):
-            self._bedside.past_events.appendleft(event)
+            self._device_screen.past_events.appendleft(event)
 
     def end(self, stream: Stream) -> None:
-        if self._bedside and self._bedside.beats and not self._was_table:
+        if self._device_screen and self._device_screen.beats and not self._was_table:
             self._last_screen = self._draw()
         super().end(stream)
         self._choose_screen()
@@ -71,12 +71,12 @@ class LiveView(Summarised):
 
     def _choose_screen(self) -> None:
         self._was_table |= len(self.statuses) > 1
-        self._bedside = Bedside(*self.statuses.values()) if len(self.statuses) == 1 else None
+        self._device_screen = DeviceScreen(*self.statuses.values()) if len(self.statuses) == 1 else None
 
     def _draw(self) -> Panel:
         width, height = self._console.size
-        if self._bedside:
-            return self._bedside.draw(width, height)
+        if self._device_screen:
+            return self._device_screen.draw(width, height)
         if self.statuses:
             return draw_table(self.statuses.values(), self.describe_devices(), height)
         return frame("Waiting for a signal…", "no device")
@@ -86,7 +86,7 @@ class LiveView(Summarised):
             began = time.monotonic()
             # In a thread, so that a slow or paused terminal cannot hold up the analysis.
             await asyncio.to_thread(self._live.update, self._draw(), refresh=True)
-            period = TABLE_PERIOD_S if len(self.statuses) > 1 else BEDSIDE_PERIOD_S
+            period = TABLE_PERIOD_S if len(self.statuses) > 1 else DEVICE_PERIOD_S
             rest = min(max(period, 10 * (time.monotonic() - began)), TABLE_PERIOD_S)
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._closing.wait(), rest)

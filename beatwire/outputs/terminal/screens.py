@@ -1,4 +1,4 @@
-"""The two screens of the live view: one device's bedside, and a table of many."""
+"""The two screens of the live view: one device in full, and a table of many."""
 
 import heapq
 from collections import deque
@@ -39,7 +39,7 @@ def frame(body: RenderableType, title: str) -> Panel:
     )
 
 
-class Bedside:
+class DeviceScreen:
     """One device in full."""
 
     def __init__(self, status: StreamStatus) -> None:

@@ -40,7 +40,7 @@ class Summarised(Output):
     def events(self, stream: Stream, events: list[Event]) -> None:
         status, tally = self.statuses[stream.device], self._open[stream.device]
         for event in events:
-            status.note(event)
+            status.add_event(event)
             tally.add_event(event)
             self.show(status, event)
 

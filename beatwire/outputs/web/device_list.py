@@ -39,7 +39,7 @@ class DeviceList(Output):
     def events(self, stream: Stream, events: list[Event]) -> None:
         view = self._streaming[stream]
         for event in events:
-            view.note(event)
+            view.add_event(event)
 
     def late(self, stream: Stream, alerts: list[Alert]) -> None:
         for alert in alerts:

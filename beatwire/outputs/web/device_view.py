@@ -109,7 +109,7 @@ class StreamView(DeviceView):
         self._began = self._status.seconds
         log.welcome_back()
         for alert in stream.alerts.values():  # a stream restored from another process
-            self.note(alert)
+            self.add_event(alert)
 
     def add_signal(self, item: Chunk | Gap) -> None:
         self._heard = time.monotonic()
@@ -120,8 +120,8 @@ class StreamView(DeviceView):
         if isinstance(item, Chunk):
             self._signal.write(self.stream.position, item.samples)
 
-    def note(self, event: Event) -> None:
-        self._status.note(event)
+    def add_event(self, event: Event) -> None:
+        self._status.add_event(event)
         if isinstance(event, Peak):
             self._last_peak = event.time
         elif isinstance(event, Beat):

@@ -21,7 +21,7 @@ from beatwire.outputs.web.device_view import Cursor, DeviceView, StreamView, enc
 log = logging.getLogger(__name__)
 
 USUAL_PORT = 8360
-BEDSIDE_PERIOD_S = 0.1
+DEVICE_PERIOD_S = 0.1
 OVERVIEW_PERIOD_S = 0.5
 FAREWELL_S = 1.0
 CONTENT_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
@@ -114,10 +114,10 @@ class LivePage(DeviceList):
         """The wait is here, not in the page, because browsers slow the timers of a hidden tab."""
         query = request.query
         self._last_asked = time.monotonic()
-        await asyncio.sleep(BEDSIDE_PERIOD_S if self._choose_view(request) else OVERVIEW_PERIOD_S)
+        await asyncio.sleep(DEVICE_PERIOD_S if self._choose_view(request) else OVERVIEW_PERIOD_S)
         state = {**self.describe_alarms(), "finished": self._finished}
         if view := self._choose_view(request):
-            state["bed"] = view.describe_since(
+            state["view"] = view.describe_since(
                 _read_cursor(request) if query.get("id") == view.id else Cursor()
             )
             state["elsewhere"] = self.describe_elsewhere(view)

@@ -36,7 +36,7 @@ def station():
 
 
 @pytest.fixture
-def bedside(page, station):
+def device_page(page, station):
     station.keep_alive()
     page.goto(station.url)
     expect(page.locator("#rate")).to_have_text("72")
@@ -70,14 +70,14 @@ def test_the_demo_scrolls_on_the_page_and_ends_plainly(page):
     expect(page.locator("#rate")).to_have_text("--")
 
 
-def test_selecting_a_beat_explains_its_label(bedside):
-    expect(bedside.locator("#counts")).to_have_text("N10S0V1F0Q0")
-    expect(bedside.locator("#quality")).to_have_text("90%")
-    expect(bedside.locator("#trend-span")).to_contain_text("72 to 72 bpm")
-    panel = bedside.locator("#beat")
-    bedside.locator("#trace .mark[data-label=N]").last.click()
+def test_selecting_a_beat_explains_its_label(device_page):
+    expect(device_page.locator("#counts")).to_have_text("N10S0V1F0Q0")
+    expect(device_page.locator("#quality")).to_have_text("90%")
+    expect(device_page.locator("#trend-span")).to_contain_text("72 to 72 bpm")
+    panel = device_page.locator("#beat")
+    device_page.locator("#trace .mark[data-label=N]").last.click()
     expect(panel.locator(".why")).to_have_text("About on time, not widened, like the usual beat.")
-    bedside.locator("#trace .mark[data-label=V]").press("Enter")
+    device_page.locator("#trace .mark[data-label=V]").press("Enter")
     expect(panel.locator(".class")).to_have_text("V · Ventricular")
     expect(panel.locator(".why")).to_have_text("Early, wider than usual, unlike the usual beat.")
     expect(panel.locator("dd")).to_have_text(
@@ -86,8 +86,8 @@ def test_selecting_a_beat_explains_its_label(bedside):
     assert ink_height(panel.locator("canvas")) > 100
 
 
-def test_the_playhead_turns_lumps_into_even_motion(bedside):
-    steps = bedside.evaluate(
+def test_the_playhead_turns_lumps_into_even_motion(device_page):
+    steps = device_page.evaluate(
         """async () => {
             const playhead = new (await import("./signal.js")).Playhead();
             const times = [];
@@ -102,17 +102,17 @@ def test_the_playhead_turns_lumps_into_even_motion(bedside):
     assert 0.8 < min(steps) <= max(steps) < 1.2
 
 
-def test_a_still_heart_is_drawn_flat_despite_noise_and_hum(bedside, station):
+def test_a_still_heart_is_drawn_flat_despite_noise_and_hum(device_page, station):
     seconds = np.arange(30 * FS) / FS
     noise = np.random.default_rng(0).normal(0, 0.005, len(seconds))
     station.send("ann", noise + 0.5 * np.sin(2 * np.pi * 50 * seconds))
-    expect(bedside.locator("#trace .mark")).to_have_count(0)
-    bedside.get_by_role("button", name="Freeze").click()
-    assert 0 < ink_height(bedside.locator("#trace canvas")) < 25
+    expect(device_page.locator("#trace .mark")).to_have_count(0)
+    device_page.get_by_role("button", name="Freeze").click()
+    assert 0 < ink_height(device_page.locator("#trace canvas")) < 25
 
 
-def test_an_alert_sounds_until_acknowledged_and_opens_its_strip(bedside, station):
-    bedside.evaluate(
+def test_an_alert_sounds_until_acknowledged_and_opens_its_strip(device_page, station):
+    device_page.evaluate(
         """() => {
             const { start } = OscillatorNode.prototype;
             window.tones = [];
@@ -122,45 +122,45 @@ def test_an_alert_sounds_until_acknowledged_and_opens_its_strip(bedside, station
             };
         }"""
     )
-    bedside.get_by_role("button", name="Freeze").click()
+    device_page.get_by_role("button", name="Freeze").click()
     station.beats("ann", "VVVVV")
     station.alert("ann", "ventricular_tachycardia", "critical", lead_s=4.5)
-    active = bedside.locator("#active")
+    active = device_page.locator("#active")
     expect(active).to_have_text("!!! Ventricular tachycardia since 0:11")
-    expect(bedside.locator("#freeze")).to_have_attribute("aria-pressed", "false")
-    assert bedside.evaluate("tones") == []
-    bedside.get_by_role("button", name="Sound off").click()
-    bedside.wait_for_function("() => tones.filter((hertz) => hertz === 880).length >= 5")
+    expect(device_page.locator("#freeze")).to_have_attribute("aria-pressed", "false")
+    assert device_page.evaluate("tones") == []
+    device_page.get_by_role("button", name="Sound off").click()
+    device_page.wait_for_function("() => tones.filter((hertz) => hertz === 880).length >= 5")
 
     station.alert("ann", "ventricular_tachycardia", "critical", "end")
     station.beats("ann", "N" * 60)
     expect(active).to_contain_text("at 0:11, ended")
-    bedside.get_by_role("button", name="Acknowledge").click()
+    device_page.get_by_role("button", name="Acknowledge").click()
     expect(active).to_have_text("No active alert")
     assert station.call(station.page.describe_alarms)["alarm"] is None
 
-    bedside.locator("#episodes button").click()
-    expect(bedside.locator("#strip .mark")).to_have_text(list("NVNNVVVVVNNNN"))
-    expect(bedside.locator("#review-beat .class")).to_have_text("V · Ventricular")
-    assert ink_height(bedside.locator("#strip canvas")) > 100
+    device_page.locator("#episodes button").click()
+    expect(device_page.locator("#strip .mark")).to_have_text(list("NVNNVVVVVNNNN"))
+    expect(device_page.locator("#review-beat .class")).to_have_text("V · Ventricular")
+    assert ink_height(device_page.locator("#strip canvas")) > 100
 
 
-def test_an_acknowledged_alert_stays_while_it_lasts_and_a_new_one_calls_again(bedside, station):
+def test_an_acknowledged_alert_stays_while_it_lasts_and_a_new_one_calls_again(device_page, station):
     station.alert("ann", "bigeminy", "warning")
-    bedside.get_by_role("button", name="Acknowledge").click()
-    expect(bedside.locator("#acknowledge")).to_be_hidden()
+    device_page.get_by_role("button", name="Acknowledge").click()
+    expect(device_page.locator("#acknowledge")).to_be_hidden()
     station.alert("ann", "couplet", "info")
-    bedside.reload()
-    expect(bedside.locator("#active .badge")).to_have_text(
+    device_page.reload()
+    expect(device_page.locator("#active .badge")).to_have_text(
         ["!! Bigeminy since 0:09 · ✓ acknowledged", "! Couplet"]
     )
-    expect(bedside.locator("#acknowledge")).to_be_visible()
+    expect(device_page.locator("#acknowledge")).to_be_visible()
     assert station.call(station.page.describe_alarms)["alarm"] == "info"
 
 
-def test_one_alarm_dominates_and_colours_the_heart_rate(bedside, station):
-    bedside.emulate_media(reduced_motion="reduce")
-    rate, badges = bedside.locator("#rate"), bedside.locator("#active .badge")
+def test_one_alarm_dominates_and_colours_the_heart_rate(device_page, station):
+    device_page.emulate_media(reduced_motion="reduce")
+    rate, badges = device_page.locator("#rate"), device_page.locator("#active .badge")
     station.alert("ann", "duplicate_device", "warning")
     expect(badges).to_have_css("background-color", CYAN)
     station.alert("ann", "pause", "warning")
@@ -174,69 +174,69 @@ def test_one_alarm_dominates_and_colours_the_heart_rate(bedside, station):
     expect(rate).to_have_css("color", "rgb(255, 92, 108)")
 
 
-def test_the_limits_the_intervals_and_the_battery_are_shown(bedside, station):
-    expect(bedside.locator("#limits span")).to_have_text(["140", "40"])
+def test_the_limits_the_intervals_and_the_battery_are_shown(device_page, station):
+    expect(device_page.locator("#limits span")).to_have_text(["140", "40"])
     settings = AlertSettings(profile="active", tachycardia_rate=185, muted=["bradycardia"])
     station.script.router.streams["ann"].monitor.settings = settings
     station.call(station.script.router.handle, Battery("ann", 12))
     station.send("ann", events=[Vitals(11, 72.0, 0.9, pr=160.2, qrs=91.6, qt=380.0, qtc=None)])
-    expect(bedside.locator("#pr, #qrs, #qtc")).to_have_text(["160", "92", "--"])
-    expect(bedside.locator("#limits span")).to_have_text(["185", "off"])
-    expect(bedside.locator("#profile")).to_contain_text("active")
-    expect(bedside.locator("#battery")).to_have_text("battery 12%")
+    expect(device_page.locator("#pr, #qrs, #qtc")).to_have_text(["160", "92", "--"])
+    expect(device_page.locator("#limits span")).to_have_text(["185", "off"])
+    expect(device_page.locator("#profile")).to_contain_text("active")
+    expect(device_page.locator("#battery")).to_have_text("battery 12%")
 
 
-def test_a_symptom_is_marked_listed_and_opens_its_strip(bedside, station):
+def test_a_symptom_is_marked_listed_and_opens_its_strip(device_page, station):
     note = '<img src=x> dizzy & "faint"'
     station.alert("ann", "atrial_fibrillation", "warning")
-    bedside.get_by_label("Note").fill(note)
-    bedside.get_by_role("button", name="Mark symptom").click()
-    expect(bedside.locator("#marked")).to_have_text("✓ Marked at 0:11")
-    expect(bedside.get_by_label("Note")).to_have_value("")
-    bedside.locator("#episodes button", has_text=note).click()
-    expect(bedside.locator("#review-facts")).to_have_text(
+    device_page.get_by_label("Note").fill(note)
+    device_page.get_by_role("button", name="Mark symptom").click()
+    expect(device_page.locator("#marked")).to_have_text("✓ Marked at 0:11")
+    expect(device_page.get_by_label("Note")).to_have_value("")
+    device_page.locator("#episodes button", has_text=note).click()
+    expect(device_page.locator("#review-facts")).to_have_text(
         f"ann · at 0:11 · during Atrial fibrillation · “{note}”"
     )
-    expect(bedside.locator("#strip .mark")).to_have_text(list("NNNNNNNNVNN"))
-    bedside.get_by_role("button", name="Close").click()
+    expect(device_page.locator("#strip .mark")).to_have_text(list("NNNNNNNNVNN"))
+    device_page.get_by_role("button", name="Close").click()
 
-    bedside.route("**/api/mark*", lambda route: route.abort())
-    bedside.get_by_label("Note").fill("again")
-    bedside.keyboard.press("Enter")
-    expect(bedside.locator("#marked")).to_contain_text("Not marked")
-    expect(bedside.get_by_label("Note")).to_have_value("again")
+    device_page.route("**/api/mark*", lambda route: route.abort())
+    device_page.get_by_label("Note").fill("again")
+    device_page.keyboard.press("Enter")
+    expect(device_page.locator("#marked")).to_contain_text("Not marked")
+    expect(device_page.get_by_label("Note")).to_have_value("again")
 
 
-def test_a_frozen_trace_scrolls_back_is_measured_and_is_saved(bedside, station):
+def test_a_frozen_trace_scrolls_back_is_measured_and_is_saved(device_page, station):
     for count in (30, 50):  # the page keeps more than beatwire does
         station.beats("ann", "N" * 20)
-        expect(bedside.locator("#counts")).to_contain_text(f"N{count}")
-    bedside.get_by_role("button", name="Freeze").click()
-    ventricular = bedside.locator("#trace .mark[data-label=V]")
+        expect(device_page.locator("#counts")).to_contain_text(f"N{count}")
+    device_page.get_by_role("button", name="Freeze").click()
+    ventricular = device_page.locator("#trace .mark[data-label=V]")
     expect(ventricular).to_have_count(0)
-    bedside.get_by_label("Scroll back").fill("-40")
+    device_page.get_by_label("Scroll back").fill("-40")
     expect(ventricular).to_be_in_viewport()
-    box = bedside.locator("#trace").bounding_box()
+    box = device_page.locator("#trace").bounding_box()
 
     def drag(start, stop):
-        bedside.mouse.move(box["x"] + start, box["y"] + 100)
-        bedside.mouse.down()
-        bedside.mouse.move(box["x"] + stop, box["y"] + 100, steps=2)
-        bedside.mouse.up()
+        device_page.mouse.move(box["x"] + start, box["y"] + 100)
+        device_page.mouse.down()
+        device_page.mouse.move(box["x"] + stop, box["y"] + 100, steps=2)
+        device_page.mouse.up()
 
     drag(100, 250)  # a second is 150 pixels
-    expect(bedside.locator("#place")).to_contain_text("41 s back")
-    bedside.locator("#calipers").click()
-    expect(bedside.locator("#measure")).to_have_text("1000 ms · 60 bpm")
+    expect(device_page.locator("#place")).to_contain_text("41 s back")
+    device_page.locator("#calipers").click()
+    expect(device_page.locator("#measure")).to_have_text("1000 ms · 60 bpm")
     drag(30, 105)
-    expect(bedside.locator("#measure")).to_have_text("500 ms · 120 bpm")
+    expect(device_page.locator("#measure")).to_have_text("500 ms · 120 bpm")
     drag(107, 45)
-    expect(bedside.locator("#measure")).to_have_text("100 ms")
-    bedside.locator("#calipers").press("ArrowRight")
-    expect(bedside.locator("#measure")).to_have_text("104 ms")
+    expect(device_page.locator("#measure")).to_have_text("100 ms")
+    device_page.locator("#calipers").press("ArrowRight")
+    expect(device_page.locator("#measure")).to_have_text("104 ms")
 
-    with bedside.expect_download() as download:
-        bedside.locator("#save").click()
+    with device_page.expect_download() as download:
+        device_page.locator("#save").click()
     assert re.fullmatch(r"ann-0-0\d\.png", download.value.suggested_filename)
     with open(download.value.path(), "rb") as file:
         picture = imread(file, "png")
@@ -288,11 +288,11 @@ def test_a_wearer_who_has_not_returned_shows_the_last_run(page, station):
     expect(page.locator("#episodes button")).to_have_count(1)
 
 
-def test_the_page_says_when_it_is_stale_and_reconnects(bedside, station):
-    stale, rate = bedside.locator("#stale"), bedside.locator("#rate")
+def test_the_page_says_when_it_is_stale_and_reconnects(device_page, station):
+    stale, rate = device_page.locator("#stale"), device_page.locator("#rate")
     station.alert("ann", "pause", "warning")
     station.beats("ann", "N" * 10, heart_rate=72.0)
-    expect(bedside.locator("#episodes button")).to_have_count(1)
+    expect(device_page.locator("#episodes button")).to_have_count(1)
     with station.hung():
         expect(stale).to_contain_text("No connection")
         expect(rate).to_have_text("--")
@@ -302,15 +302,15 @@ def test_the_page_says_when_it_is_stale_and_reconnects(bedside, station):
     station.call(station.script.router.handle, End("ann"))
     station.stop()
     expect(stale).to_contain_text("This is not live")
-    bedside.locator("#episodes button").click()
-    expect(bedside.locator("#strip .mark").first).to_be_visible()
+    device_page.locator("#episodes button").click()
+    expect(device_page.locator("#strip .mark").first).to_be_visible()
 
     restarted = Station(urlsplit(station.url).port)
     try:
         restarted.beats("ann", "NN", heart_rate=99.0)
         restarted.keep_alive()
         expect(rate).to_have_text("99")
-        expect(bedside.locator("#counts")).to_have_text("N2S0V0F0Q0")
+        expect(device_page.locator("#counts")).to_have_text("N2S0V0F0Q0")
         expect(stale).to_be_hidden()
     finally:
         restarted.stop()
@@ -354,13 +354,13 @@ def test_a_token_is_typed_or_comes_with_the_link(page):
         page.goto(f"{station.url}#token=not-the-right-one")
         expect(page.locator("#refusal")).to_have_text("That token was refused.")
         assert page.url == station.url
-        expect(page.locator("#bedside")).to_be_hidden()
+        expect(page.locator("#device")).to_be_hidden()
         page.get_by_label("This page needs its token.").fill("correct-horse-battery")
         page.keyboard.press("Enter")
         expect(page.locator("#name")).to_have_text("ann")
         page.evaluate("sessionStorage.clear()")
         expect(page.locator("#unlock")).to_be_visible()
         page.goto(f"{station.url}#token=correct-horse-battery")
-        expect(page.locator("#bedside")).to_be_visible()
+        expect(page.locator("#device")).to_be_visible()
     finally:
         station.stop()

@@ -128,14 +128,14 @@ def test_bad_requests_are_refused(station):
     assert fetch(station, "/api/acknowledge?device=nobody", "POST")[0] == 404
     assert fetch(station, f"/api/state?id={id}&sample=many")[0] == 400
     huge = urlencode(dict.fromkeys(Cursor._fields, 10**30))
-    assert json.loads(fetch(station, f"/api/state?id={id}&{huge}")[1])["bed"]["samples"] == []
+    assert json.loads(fetch(station, f"/api/state?id={id}&{huge}")[1])["view"]["samples"] == []
 
 
 def test_each_answer_holds_just_what_is_new(station):
-    first = json.loads(fetch(station, "/api/state")[1])["bed"]
+    first = json.loads(fetch(station, "/api/state")[1])["view"]
     station.beats("ann", "S", heart_rate=75.0)
     second = json.loads(fetch(station, f"/api/state?{urlencode({'id': first['id'], **first['cursor']})}")[1])[
-        "bed"
+        "view"
     ]
     assert [beat["label"] for beat in first["beats"]] == list("NNVN")
     assert [beat["label"] for beat in second["beats"]] == ["S"]
@@ -154,7 +154,7 @@ def test_a_browser_that_never_reads_holds_nothing_up(station):
         stuck.sendall(b"GET /api/state HTTP/1.1\r\nHost: localhost\r\n\r\n" * 200)
         assert stuck.recv(12) == b"HTTP/1.1 200"
         station.beats("ann", "N" * 3600)
-        view = json.loads(fetch(station, "/api/state")[1])["bed"]
+        view = json.loads(fetch(station, "/api/state")[1])["view"]
         station.stop()
     assert view["counts"]["N"] == 3633
     assert (len(view["samples"]), len(view["beats"]), len(view["trend"]["rates"])) == (30 * FS, 30, 3600)
@@ -331,5 +331,5 @@ def test_a_mark_needs_a_monitored_device_and_a_short_note(station):
 
 def test_infinities_and_names_that_are_not_text_still_make_json(station):
     station.send("caf\udce9", [1.0, np.inf, np.nan, 1e300])
-    view = json.loads(fetch(station, "/api/state?" + urlencode({"device": "caf\\udce9"}))[1])["bed"]
+    view = json.loads(fetch(station, "/api/state?" + urlencode({"device": "caf\\udce9"}))[1])["view"]
     assert view["samples"] == [1, None, None, None]

@@ -10,7 +10,7 @@ export class Freezer {
   signal = null; // while frozen
   time = 0; // at the right edge
 
-  /** `source` gives the live `signal`, `time` and `bed`, and the `moments` to mark. */
+  /** `source` gives the live `signal`, `time` and `view`, and the `moments` to mark. */
   constructor(papers, source, onChange) {
     Object.assign(this, { paper: papers[0], source, onChange });
     this.calipers = new Calipers(byId("calipers"), byId("measure"), this.paper, onChange);
@@ -40,7 +40,7 @@ export class Freezer {
     const back = signal.end - this.time;
     // Whole steps from the least value must reach zero, the newest sample.
     Object.assign(byId("rewind"), { min: Math.floor(5 * (earliest - signal.end)) / 5, value: -back });
-    const place = clock(this.time, this.source().bed.started);
+    const place = clock(this.time, this.source().view.started);
     setText(byId("place"), back < 1 ? place : `${place}, ${duration(back)} back`);
     byId("rewind").setAttribute("aria-valuetext", place);
     this.onChange();
@@ -69,7 +69,7 @@ export class Freezer {
 
   save() {
     const { signal, calipers, paper } = this;
-    const { bed, moments } = this.source();
-    savePicture({ signal, span: paper.visible, device: bed.name, started: bed.started, moments, calipers });
+    const { view, moments } = this.source();
+    savePicture({ signal, span: paper.visible, device: view.name, started: view.started, moments, calipers });
   }
 }

@@ -2,7 +2,7 @@
 
 import { briefEnding } from "./alerts.js";
 import { Refusal, ask, hasToken, setToken, takeTokenFromLink } from "./api.js";
-import { Bedside } from "./bedside.js";
+import { DeviceScreen } from "./device.js";
 import { byId, duration, pause, setText } from "./dom.js";
 import { Overview } from "./overview.js";
 import { Sound } from "./sound.js";
@@ -10,7 +10,7 @@ import { Sound } from "./sound.js";
 const LOST_AFTER_S = 3;
 const RETRY_MS = 1000;
 
-const bedside = new Bedside();
+const deviceScreen = new DeviceScreen();
 const overview = new Overview();
 const sound = new Sound(byId("sound"));
 let state = null; // the last answer
@@ -27,16 +27,16 @@ function judge(lost, quiet) {
   if (state?.finished) return ["Ended", "Monitoring has ended. This is not live."];
   if (lost)
     return ["Offline", `No connection to beatwire for ${duration(quiet)}. This is not live. Reconnecting…`];
-  if (state?.bed?.state === "ended") return ["Ended", "This device's stream has ended. This is not live."];
-  if (state?.bed?.state === "absent")
+  if (state?.view?.state === "ended") return ["Ended", "This device's stream has ended. This is not live."];
+  if (state?.view?.state === "absent")
     return [
       "Absent",
       "This device has not been seen since beatwire restarted. Its earlier alerts are listed.",
     ];
-  if (state?.bed?.state === "silent")
-    return ["No data", `No data from this device for ${duration(state.bed.age)}. This is not live.`];
+  if (state?.view?.state === "silent")
+    return ["No data", `No data from this device for ${duration(state.view.age)}. This is not live.`];
   if (!state?.devices) return [state ? "Waiting" : "Connecting"];
-  return [state.bed?.started === null ? "Replay" : "Live"];
+  return [state.view?.started === null ? "Replay" : "Live"];
 }
 
 function refresh() {
@@ -47,22 +47,22 @@ function refresh() {
   setText(byId("stale"), notice ?? "");
   byId("stale").hidden = !notice;
   document.body.classList.toggle("stale", Boolean(notice) || locked);
-  if (lost && !wasLost) bedside.returnToLive();
+  if (lost && !wasLost) deviceScreen.returnToLive();
   wasLost = lost;
   if (!state) return;
 
-  if (state.bed) bedside.showReadings(!notice);
+  if (state.view) deviceScreen.showReadings(!notice);
   else overview.showReadings(!notice);
   const alarm = state.alarm !== "critical" && lost ? "warning" : state.alarm;
   sound.call(state.finished ? null : alarm, seconds());
-  const [alert] = (state.bed ?? state.overview.tiles[0])?.alerts ?? [];
+  const [alert] = (state.view ?? state.overview.tiles[0])?.alerts ?? [];
   const headline = notice ? status : alert && `${alert.mark} ${alert.title} ${alert.ending ?? ""}`.trim();
-  document.title = [headline, state.bed?.name, "beatwire"].filter(Boolean).join(" · ");
+  document.title = [headline, state.view?.name, "beatwire"].filter(Boolean).join(" · ");
 }
 
 function showScreen() {
   byId("unlock").hidden = !locked;
-  byId("bedside").hidden = locked || !state?.bed;
+  byId("device").hidden = locked || !state?.view;
   byId("overview").hidden = locked || !state?.overview;
 }
 
@@ -78,18 +78,18 @@ function showWayBack(tally, alert) {
 
 function accept(answer) {
   [state, locked] = [answer, false];
-  const { bed, devices, alerting, elsewhere } = state;
+  const { view, devices, alerting, elsewhere } = state;
   showScreen();
   const tally = `${devices.toLocaleString()} device${devices === 1 ? "" : "s"}${alerting ? `, ${alerting.toLocaleString()} alerting` : ""}`;
-  setText(byId("name"), bed ? bed.name : tally);
-  byId("all").hidden = !bed || devices < 2;
+  setText(byId("name"), view ? view.name : tally);
+  byId("all").hidden = !view || devices < 2;
   showWayBack(tally, elsewhere);
-  byId("clock").hidden = !bed;
-  if (bed) {
+  byId("clock").hidden = !view;
+  if (view) {
     overview.leave();
-    return bedside.update(bed, seconds());
+    return deviceScreen.update(view, seconds());
   }
-  bedside.leave();
+  deviceScreen.leave();
   overview.update(state.overview, devices, chosenDevice());
 }
 
@@ -101,7 +101,7 @@ async function askForNews() {
     ...(device !== null && { device }),
     ...(keep !== undefined && { keep }),
     search: byId("search").value,
-    ...bedside.cursor,
+    ...deviceScreen.cursor,
   };
   try {
     return await ask("state", query);
@@ -137,7 +137,7 @@ function animate(before) {
   requestAnimationFrame((milliseconds) => {
     const now = milliseconds / 1000;
     animate(now);
-    if (bedside.bed && !locked) bedside.animate(now, Math.max(now - before, 0));
+    if (deviceScreen.view && !locked) deviceScreen.animate(now, Math.max(now - before, 0));
   });
 }
 

@@ -46,9 +46,9 @@ export class Overview {
   }
 
   update({ found, tiles }, devices, missing) {
-    const beds = new Map(tiles.map((bed) => [bed.name, bed]));
-    const order = this.order([...beds.keys()]);
-    const tileOf = (name) => Object.assign(this.tiles.get(name) ?? new Tile(name), { bed: beds.get(name) });
+    const views = new Map(tiles.map((view) => [view.name, view]));
+    const order = this.order([...views.keys()]);
+    const tileOf = (name) => Object.assign(this.tiles.get(name) ?? new Tile(name), { view: views.get(name) });
     const held = this.tiles.get(this.pointedAt)?.node;
     this.tiles = new Map(order.map((name) => [name, tileOf(name)]));
     arrange(
@@ -67,13 +67,13 @@ export class Overview {
   }
 
   /** While the most urgent device is held away from the top, the toolbar names it. */
-  showDisplaced(bed) {
-    const alert = bed?.alerts[0];
+  showDisplaced(view) {
+    const alert = view?.alerts[0];
     byId("displaced").hidden = !alert;
     byId("found").hidden = Boolean(alert);
     if (!alert) return;
-    byId("displaced").href = linkTo(bed.name);
-    fill(byId("displaced"), [bed.name, alert], () => [leadingBadge(alert, bed.name)]);
+    byId("displaced").href = linkTo(view.name);
+    fill(byId("displaced"), [view.name, alert], () => [leadingBadge(alert, view.name)]);
   }
 
   leave() {

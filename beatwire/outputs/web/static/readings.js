@@ -32,15 +32,15 @@ function showQuality(quality) {
 }
 
 /** Without `current` data, no number is better than an old one. */
-export function showReadings(bed, current) {
-  const { alerts } = bed;
-  const vitals = (current && bed.vitals) || {};
+export function showReadings(view, current) {
+  const { alerts } = view;
+  const vitals = (current && view.vitals) || {};
   setText(byId("rate"), whole(vitals.heart_rate));
   byId("pulse").dataset.tone = rateTone(alerts);
   for (const name of FIGURES) setText(byId(name), whole(vitals[name]));
-  showLimits(bed.limits);
+  showLimits(view.limits);
   showQuality(vitals.quality);
-  showBattery(byId("battery"), bed.battery);
+  showBattery(byId("battery"), view.battery);
   const calm = current ? "No active alert" : "Not monitoring";
   fill(byId("active"), [alerts, calm], () => bannerBadges(alerts, calm));
   byId("acknowledge").hidden = alerts.every((alert) => alert.acknowledged);

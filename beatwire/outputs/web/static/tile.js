@@ -45,12 +45,12 @@ export class Tile {
     const trace = element("div", "plot", this.canvas);
     this.node = element("div", "tile panel", heading, trace, this.rate, this.alerts, this.button);
     this.button.setAttribute("aria-label", `Acknowledge ${name}`);
-    this.button.addEventListener("click", () => acknowledge(this.bed));
+    this.button.addEventListener("click", () => acknowledge(this.view));
   }
 
   showReadings(connected) {
-    const { state, age, alerts, battery } = this.bed;
-    const vitals = (connected && this.bed.vitals) || {};
+    const { state, age, alerts, battery } = this.view;
+    const vitals = (connected && this.view.vitals) || {};
     const notes = {
       live: `signal ${percent(vitals.quality)}`,
       silent: `no data for ${duration(age)}`,
@@ -69,7 +69,7 @@ export class Tile {
   }
 
   draw() {
-    const { lows, highs, height: usualHeight } = this.bed;
+    const { lows, highs, height: usualHeight } = this.view;
     const rising = (index) => highs[index] > (highs[index - 1] ?? -Infinity);
     const levels = toFloats(
       lows.flatMap((low, index) => (rising(index) ? [low, highs[index]] : [highs[index], low])),

@@ -14,8 +14,8 @@ import { Trend } from "./trend.js";
 
 const DWELL_S = 3; // how long the beat panel rests on a beat that nobody chose
 
-export class Bedside {
-  bed = null;
+export class DeviceScreen {
+  view = null;
   panel = new BeatPanel(byId("beat"));
   papers = ["trace", "history"].map((id) => new Paper(byId(id), (beat) => this.choose(beat)));
   review = new Review();
@@ -24,57 +24,57 @@ export class Bedside {
   moments = []; // of this stream's symptoms
   freezer = new Freezer(
     this.papers,
-    () => ({ signal: this.signal, time: this.playhead.time, bed: this.bed, moments: this.moments }),
+    () => ({ signal: this.signal, time: this.playhead.time, view: this.view, moments: this.moments }),
     () => (this.drawn = null),
   );
 
   constructor() {
     this.panel.part(".follow").addEventListener("click", () => this.choose(null));
-    byId("acknowledge").addEventListener("click", () => acknowledge(this.bed));
+    byId("acknowledge").addEventListener("click", () => acknowledge(this.view));
     new ResizeObserver(() => this.trend?.draw()).observe(byId("trend"));
     new ResizeObserver(() => (this.drawn = null)).observe(byId("trace"));
   }
 
   /** Tells beatwire how much of the stream is already here. */
   get cursor() {
-    return this.bed ? { id: this.bed.id, ...this.bed.cursor } : {};
+    return this.view ? { id: this.view.id, ...this.view.cursor } : {};
   }
 
-  update(bed, now) {
-    const fresh = bed.id !== this.bed?.id;
-    if (fresh) this.begin(bed);
-    else this.signal.add(bed);
-    if (!fresh && bed.peak !== this.bed.peak) byId("heart").animate({ opacity: [1, 1, 0.3] }, 350);
+  update(view, now) {
+    const fresh = view.id !== this.view?.id;
+    if (fresh) this.begin(view);
+    else this.signal.add(view);
+    if (!fresh && view.peak !== this.view.peak) byId("heart").animate({ opacity: [1, 1, 0.3] }, 350);
     const urgent = ({ id, severity }) =>
-      severity === "critical" && !this.bed?.alerts.some((old) => old.id === id);
-    if (bed.alerts.some(urgent)) this.returnToLive();
-    this.bed = bed;
+      severity === "critical" && !this.view?.alerts.some((old) => old.id === id);
+    if (view.alerts.some(urgent)) this.returnToLive();
+    this.view = view;
     this.drawn = null;
     this.playhead.arrive(this.signal.end, now);
-    this.trend.add(bed.trend);
-    if (fresh || bed.trend.rates.length) this.trend.draw();
-    if (bed.episodes) this.listEpisodes(bed.episodes);
-    this.review.stock(bed.name, this.episodes);
-    this.showCounts(bed.counts);
+    this.trend.add(view.trend);
+    if (fresh || view.trend.rates.length) this.trend.draw();
+    if (view.episodes) this.listEpisodes(view.episodes);
+    this.review.stock(view.name, this.episodes);
+    this.showCounts(view.counts);
     this.follow(now);
   }
 
-  begin(bed) {
+  begin(view) {
     Object.assign(this, {
-      signal: new Signal(bed),
+      signal: new Signal(view),
       playhead: new Playhead(),
       trend: new Trend(),
       followed: -Infinity,
     });
     for (const paper of this.papers) paper.range = null;
     this.panel.clear();
-    this.symptom.watch(bed.name);
+    this.symptom.watch(view.name);
     this.choose(null);
     this.freezer.freeze(false);
   }
 
   leave() {
-    this.bed = null;
+    this.view = null;
     this.review.close();
   }
 
@@ -85,10 +85,10 @@ export class Bedside {
   }
 
   showReadings(current) {
-    const { state, started } = this.bed;
+    const { state, started } = this.view;
     setText(byId("clock"), state === "absent" ? "" : clock(this.signal.end, started));
     byId("symptom").querySelector("button").disabled = state === "absent" || state === "ended";
-    showReadings(this.bed, current);
+    showReadings(this.view, current);
   }
 
   showCounts(counts) {
@@ -103,14 +103,14 @@ export class Bedside {
   }
 
   listEpisodes(episodes) {
-    const { name } = this.bed;
+    const { name } = this.view;
     const entries = episodes.map((episode) => {
       const key = JSON.stringify(episode);
       return [key, this.rows.get(key) ?? episodeRow(episode, () => this.review.open(name, episode))];
     });
     Object.assign(this, { episodes, rows: new Map(entries) });
     this.moments = episodes
-      .filter(({ tone, stream }) => tone === "symptom" && stream === this.bed.id)
+      .filter(({ tone, stream }) => tone === "symptom" && stream === this.view.id)
       .map(({ time }) => ({ name: "◆ symptom", time }));
     arrange(byId("episodes"), [...this.rows.values()]);
   }
@@ -119,7 +119,7 @@ export class Bedside {
     this.chosen = beat;
     this.drawn = null;
     this.panel.part(".follow").hidden = !beat;
-    if (beat) this.panel.show(beat, this.freezer.signal ?? this.signal, this.bed.started);
+    if (beat) this.panel.show(beat, this.freezer.signal ?? this.signal, this.view.started);
   }
 
   /** Until a beat is chosen, explain the latest, and an unusual one for preference. */
@@ -130,7 +130,7 @@ export class Bedside {
     const beat = recent.findLast(({ label }) => label !== "N") ?? recent.at(-1);
     if (!beat) return;
     this.followed = now;
-    this.panel.show(beat, this.signal, this.bed.started, " · select any beat on the trace");
+    this.panel.show(beat, this.signal, this.view.started, " · select any beat on the trace");
   }
 
   animate(now, elapsed) {
@@ -141,7 +141,7 @@ export class Bedside {
     this.drawn = time;
     const ease = frozen ? 1 : Math.min(4 * elapsed, 0.9);
     const [sheet] = this.papers.map((paper) => paper.draw(signal, time, this.panel.beat, ease));
-    if (frozen) drawMoments(sheet, this.bed.started, this.moments);
+    if (frozen) drawMoments(sheet, this.view.started, this.moments);
     else drawFlags(sheet, this.moments);
     this.freezer.calipers.draw(sheet);
   }
