@@ -11,6 +11,8 @@ SECONDS = 40
 LEAD_OFF = (20 * FS, 23 * FS)
 LOST = (30 * FS, 32 * FS)
 GAP_S = 4
+FORMAT_2 = Path(__file__).parent / "recordings" / "format-2"
+FORMAT_2_LEAD_OFF = (10 * FS, 13 * FS)
 
 
 def read_interface(release):
@@ -31,6 +33,13 @@ def live_signal():
     signal = synthetic_ecg()
     signal[slice(*LOST)] = np.nan
     return signal
+
+
+def format_2_signal():
+    """What `recordings/format-2` holds, in mV: a lead off, a gap that takes no room, then finer values."""
+    before, after = np.split(synthetic_ecg()[: 24 * FS] - 2048, [16 * FS])
+    before[slice(*FORMAT_2_LEAD_OFF)] = np.nan
+    return np.concatenate([before / 1000, np.full(90 * FS, np.nan), (after + 0.25) / 1000]).round(5)
 
 
 def interrupted_signal():

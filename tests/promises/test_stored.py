@@ -1,12 +1,25 @@
 """Recordings, configurations and models from each release open whole, and still work."""
 
+from datetime import UTC, datetime
+
 import numpy as np
 import wfdb
 
+import beatwire
 from beatwire import Monitor
 from tests.helpers import parse_events
 from tests.promises.command_lines import run_many
-from tests.promises.release import FS, LEAD_OFF, LOST, interrupted_signal, live_signal, synthetic_ecg
+from tests.promises.release import (
+    FORMAT_2,
+    FORMAT_2_LEAD_OFF,
+    FS,
+    LEAD_OFF,
+    LOST,
+    format_2_signal,
+    interrupted_signal,
+    live_signal,
+    synthetic_ecg,
+)
 
 MATCH_S = 0.15
 
@@ -46,6 +59,20 @@ def test_recordings_replay_whole(release, tmp_path):
         assert any(
             alert["kind"] == kind and first / FS - 1 <= alert["onset"] <= last / FS for alert in starts
         )
+
+
+def test_a_recording_of_format_2_opens_whole():
+    name = record_name(FORMAT_2)
+    for path in (FORMAT_2, name.with_suffix(".marks")):
+        ecg = beatwire.read(path)
+        np.testing.assert_allclose(ecg.samples, format_2_signal(), rtol=0, atol=1e-12)
+    assert (ecg.fs, ecg.unit, ecg.start) == (FS, "mV", datetime(2026, 3, 1, 22, 15, 0, 250_000, UTC))
+    assert [(mark.time, mark.note) for mark in ecg.marks] == [(8.0, 'étourdi <b>"on the stairs"</b>')]
+
+    episodes = beatwire.analyze(FORMAT_2).episodes
+    assert "bradycardia" in set(episodes.kind), "75 a minute is slow only by the stored limit"
+    onset = episodes[episodes.kind == "lead_off"].onset.iloc[0]
+    assert abs(onset - FORMAT_2_LEAD_OFF[0] / FS) <= 1
 
 
 def test_a_configuration_still_takes_effect(release):
