@@ -1,6 +1,7 @@
 """What the terminal and the live page both keep of a stream."""
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +24,13 @@ class Limits(NamedTuple):
 class StreamStatus:
     """The latest state of one stream."""
 
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, stream: Stream, unseen: Iterable[Alert] = ()) -> None:
         self.stream = stream
         self.vitals: Vitals | None = None
         self.counts: Counter[str] = Counter()
-        self.unseen: set[str] = set()  # kinds that were active when the signal was lost, until it is back
+        # The rhythms that were active when the signal was lost, by kind, until the heart is in sight again.
+        self.unseen = {alert.kind: alert for alert in unseen if alert.kind not in stream.alerts}
+        self._faults = {kind for kind in stream.alerts if kind in TECHNICAL_KINDS}
         self._stopped: dict[str, float] = {}  # when, by kind
 
     def add_event(self, event: Event) -> None:
@@ -35,12 +38,30 @@ class StreamStatus:
             self.counts[event.label] += 1
         elif isinstance(event, Vitals):
             self.vitals = event
-        elif isinstance(event, Alert) and event.reason == "stopped":
-            self._stopped[event.kind] = event.time
-        elif isinstance(event, Alert) and event.kind not in TECHNICAL_KINDS and event.reason == "unseen":
-            self.unseen.add(event.kind)
-        elif isinstance(event, Alert) and event.kind in TECHNICAL_KINDS and event.reason == "recovered":
+        elif isinstance(event, Alert):
+            self._add_alert(event)
+        if self.unseen and self.shows_heart(event):
             self.unseen.clear()
+
+    def shows_heart(self, event: Event) -> bool:
+        """Whether the event just added proves that the heart is in sight."""
+        if self._faults:
+            return False
+        if isinstance(event, Alert):
+            return event.kind in TECHNICAL_KINDS and event.reason == "recovered"
+        return isinstance(event, Vitals) and event.heart_rate is not None
+
+    def _add_alert(self, alert: Alert) -> None:
+        if alert.reason == "stopped":
+            self._stopped[alert.kind] = alert.time
+        elif alert.kind in TECHNICAL_KINDS and alert.state == "start":
+            self._faults.add(alert.kind)
+        elif alert.kind in TECHNICAL_KINDS:
+            self._faults.discard(alert.kind)
+        elif alert.reason == "unseen":
+            self.unseen[alert.kind] = alert
+        else:
+            self.unseen.pop(alert.kind, None)
 
     @property
     def unfinished(self) -> set[str]:
@@ -77,5 +98,13 @@ class StreamStatus:
         return sorted(self.stream.alerts.values(), key=alert_gravity, reverse=True)
 
     @property
-    def gravity(self) -> tuple[int, int]:
-        return max(map(alert_gravity, self.stream.alerts.values()), default=(0, 0))
+    def unseen_emergencies(self) -> list[Alert]:
+        """The critical ones of `unseen`, the gravest first."""
+        critical = (alert for alert in self.unseen.values() if alert.severity == "critical")
+        return sorted(critical, key=alert_gravity, reverse=True)
+
+    @property
+    def gravity(self) -> tuple[float, int]:
+        """An emergency that may be going on falls between one that is, and a warning."""
+        unseen = [(urgency - 0.5, place) for urgency, place in map(alert_gravity, self.unseen_emergencies)]
+        return max([*map(alert_gravity, self.stream.alerts.values()), *unseen], default=(0, 0))

@@ -43,7 +43,14 @@ def alert_evidence(alert: Alert) -> str:
     facts = [] if alert.rate is None else [f"{alert.rate:.0f} bpm"]
     if alert.run_length is not None:
         facts.append(f"{alert.run_length} beat{'s' * (alert.run_length != 1)}")
-    return ", ".join(facts)
+    return ("the longest " if _is_several_runs(alert) else "") + ", ".join(facts)
+
+
+def _is_several_runs(alert: Alert) -> bool:
+    """Couplets close together share one episode, whose figures are those of the longest."""
+    if alert.kind != "couplet" or alert.state != "end" or not alert.rate or not alert.run_length:
+        return False
+    return alert_duration(alert) > 60 * alert.run_length / alert.rate  # a beat more than that run spans
 
 
 def alert_urgency(alert: Alert) -> int:
@@ -67,10 +74,15 @@ def natural_order(name: str) -> tuple[list[str | tuple[int, str]], str]:
     return [(len(part), part) if place % 2 else part for place, part in enumerate(parts)], name
 
 
+def ending_reason(alert: Alert) -> str:
+    """Of an `end`. A couplet is over before it is reported, whatever ends its episode."""
+    return "recovered" if alert.kind == "couplet" else alert.reason or "recovered"
+
+
 def ending_words(alert: Alert) -> str:
     """How an episode ended, to follow its title. Only a recovery may read as one."""
     words = _TECHNICAL_ENDINGS if alert.kind in TECHNICAL_KINDS else _ENDINGS
-    return words[alert.reason or "recovered"]
+    return words[ending_reason(alert)]
 
 
 def alert_offset(alert: Alert) -> float:
@@ -95,4 +107,6 @@ def length_words(alert: Alert) -> str:
         length = f"{seconds:.1f} s" if seconds < 9.95 else f"{seconds:.0f} s"
     else:
         length = f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+    if alert.kind == "couplet":
+        return f"on and off for {length}" if _is_several_runs(alert) else "once"
     return f"{length} or more" if is_unresolved(alert) else length

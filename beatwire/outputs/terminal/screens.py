@@ -163,12 +163,16 @@ def _rate_colour(status: StreamStatus) -> str:
 
 
 def _active_alerts(status: StreamStatus) -> Text:
-    """Only the gravest is filled with its colour."""
+    """Only the gravest is filled with its colour. A lost signal must not hide the emergency before it."""
     badges: list[Text] = []
-    for alert in status.alerts:
-        tone = alert_tone(alert)
-        style = TONE_COLOURS[tone] if badges else LEADING_STYLES.get(tone, TONE_COLOURS[tone])
-        badges.append(Text.assemble((f" {SEVERITY_MARKS[alert.severity]} {alert_title(alert.kind)} ", style)))
+    critical = sum(alert.severity == "critical" for alert in status.alerts)
+    for alert in [*status.alerts[:critical], *status.unseen_emergencies, *status.alerts[critical:]]:
+        tone, mark, title = alert_tone(alert), SEVERITY_MARKS[alert.severity], alert_title(alert.kind)
+        if alert.state == "end":
+            badges.append(Text.assemble((f" {mark} Last seen: {title} ", f"bold {TONE_COLOURS[tone]}")))
+        else:
+            style = TONE_COLOURS[tone] if badges else LEADING_STYLES.get(tone, TONE_COLOURS[tone])
+            badges.append(Text.assemble((f" {mark} {title} ", style)))
     if not badges and (cut := status.unfinished):
         return Text(f"Stopped during: {', '.join(map(alert_title, sorted(cut)))}", "bold")
     return Text(" ").join(badges or [Text("No active alert", "dim")])

@@ -1,8 +1,10 @@
 """Keeps the tally of every stream, and prints it at the end."""
 
 import sys
+from typing import Any
 
 from beatwire.outputs.base import Output, Stream
+from beatwire.outputs.history import last_seen_in, read_history
 from beatwire.outputs.status import StreamStatus
 from beatwire.outputs.terminal.tally import Tally
 from beatwire.outputs.terminal.text import clock, plural, write_lines
@@ -22,9 +24,15 @@ class Summarised(Output):
         self._open: dict[str, Tally] = {}
         self._named: dict[str, Tally] = {}  # of ended streams, the gravest first
         self._rest = Tally()
+        self._unseen_before: dict[str, list[Alert]] = {}  # from earlier runs, until the device streams
+
+    def history(self, device: str, episodes: list[dict[str, Any]]) -> None:
+        if ends := last_seen_in(read_history(episodes)):
+            self._unseen_before[device] = [end.alert for end in ends]
 
     def begin(self, stream: Stream) -> None:
-        status = self.statuses[stream.device] = StreamStatus(stream)
+        status = StreamStatus(stream, self._unseen_before.pop(stream.device, []))
+        self.statuses[stream.device] = status
         # A stream that goes on from an earlier run counts from here.
         tally = self._open[stream.device] = Tally(streams=1, seconds=-status.seconds)
         for alert in stream.alerts.values():
@@ -55,7 +63,7 @@ class Summarised(Output):
         status, tally = self.statuses.pop(stream.device), self._open.pop(stream.device)
         tally.seconds += status.seconds
         tally.without_beats = int(not tally.counts)
-        tally.unfinished, tally.unseen = status.unfinished, status.unseen
+        tally.unfinished, tally.unseen = status.unfinished, set(status.unseen)
         self._named.setdefault(stream.device, Tally()).absorb(tally)
         by_name = sorted(self._named.items(), key=lambda named: natural_order(named[0]))
         self._named = dict(sorted(by_name, key=lambda named: named[1].gravity, reverse=True))

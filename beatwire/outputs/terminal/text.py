@@ -26,7 +26,8 @@ def describe_alert(alert: Alert) -> str:
     title = alert_title(alert.kind)
     if alert.state == "end":
         return f"{title} {ending_words(alert)} ({length_words(alert)})"
-    facts = filter(None, [alert.severity, f"since {clock(alert.onset)}", alert_evidence(alert)])
+    when = f"{'at' if alert.kind == 'couplet' else 'since'} {clock(alert.onset)}"
+    facts = filter(None, [alert.severity, when, alert_evidence(alert)])
     return f"{SEVERITY_MARKS[alert.severity]} {title} ({', '.join(facts)})"
 
 

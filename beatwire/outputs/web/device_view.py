@@ -10,7 +10,7 @@ import orjson
 from beatwire.outputs.base import Stream
 from beatwire.outputs.sample_buffer import SampleBuffer
 from beatwire.outputs.status import StreamStatus
-from beatwire.outputs.web.episodes import Entry, Json, StripStore, new_id
+from beatwire.outputs.web.episodes import Entry, Json, StripStore, Symptom, new_id
 from beatwire.outputs.web.event_log import EventLog
 from beatwire.outputs.wording import natural_order
 from beatwire.stream.events import LABELS, Alert, Beat, Event, Mark, Peak, Vitals
@@ -107,7 +107,7 @@ class StreamView(DeviceView):
         self._last_peak: float | None = None
         self._awaiting_strip: list[Entry] = []
         self._began = self._status.seconds
-        log.welcome_back()
+        self._heart_seen = False
         for alert in stream.alerts.values():  # a stream restored from another process
             self.add_event(alert)
 
@@ -122,6 +122,9 @@ class StreamView(DeviceView):
 
     def add_event(self, event: Event) -> None:
         self._status.add_event(event)
+        if not self._heart_seen and self._status.shows_heart(event):
+            self._heart_seen = True
+            self.log.release_past()
         if isinstance(event, Peak):
             self._last_peak = event.time
         elif isinstance(event, Beat):
@@ -130,7 +133,8 @@ class StreamView(DeviceView):
             if event.heart_rate is not None:
                 self._trend.write(round(event.time), np.array([event.heart_rate]))
         elif isinstance(event, Mark):
-            self._await_strip(self.log.add_symptom(event, self.stream.started, self.id))
+            mark = event._replace(time=max(event.time, self.now))
+            self._await_strip(self.log.add_symptom(mark, self.stream.started, self.id))
         elif isinstance(event, Alert) and event.state == "start":
             self._await_strip(self.log.start(event, self.stream.started))
         elif isinstance(event, Alert):
@@ -140,6 +144,14 @@ class StreamView(DeviceView):
         self.ended = True
         self._cut_strips(np.inf)
         self.log.stop(self._status.seconds)
+
+    @property
+    def now(self) -> float:
+        """The present, in stream time. The count of samples stands still while a live device is silent."""
+        seconds, started = self._status.seconds, self.stream.started
+        if started is None or "no_data" not in self.stream.alerts:
+            return seconds
+        return max(seconds, time.time() - started)
 
     @property
     def state(self) -> str:
@@ -218,11 +230,14 @@ class StreamView(DeviceView):
         self._awaiting_strip = [*listed, entry]
 
     def _cut_strips(self, until: float) -> None:
-        while self._awaiting_strip and self._awaiting_strip[0].span[1] <= until:
-            entry = self._awaiting_strip.pop(0)
+        for entry in [entry for entry in self._awaiting_strip if entry.span[1] <= until]:
+            self._awaiting_strip.remove(entry)
             self._strips.add(entry, self._strip(entry, complete=True))
 
     def _strip(self, entry: Entry, *, complete: bool) -> bytes:
-        start, stop = (min(round(edge * self.stream.fs), self.stream.position) for edge in entry.span)
+        last = self.stream.position
+        if isinstance(entry, Symptom):  # marked in a silence, it must not pass for the signal before that
+            last = max(last, round(entry.mark.time * self.stream.fs))
+        start, stop = (min(round(edge * self.stream.fs), last) for edge in entry.span)
         beats = [beat for beat in self._beats if start <= beat.sample < stop]
         return encode({**self._describe_signal(start, stop, beats), "complete": complete})

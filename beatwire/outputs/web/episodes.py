@@ -12,6 +12,7 @@ from beatwire.outputs.wording import (
     alert_title,
     alert_tone,
     alert_urgency,
+    ending_reason,
     ending_words,
     is_unresolved,
     length_words,
@@ -76,6 +77,7 @@ class Episode:
 
     def describe(self) -> Json:
         alert, end = self.alert, self.end
+        momentary = alert.kind == "couplet"  # its episode stays open only to take in the next one
         return {
             "id": self.id,
             "title": alert_title(alert.kind),
@@ -87,9 +89,10 @@ class Episode:
             "onset": alert.onset,
             "time": alert.time,
             "phase": self.phase,
-            "reason": end and (end.reason or "recovered"),
+            "reason": end and ending_reason(end),
             "ending": end and ending_words(end),
-            "length": length_words(end) if end else "ongoing",
+            "length": length_words(end) if end else "recent" if momentary else "ongoing",
+            "momentary": momentary,
             "past": self.past,
             "late": self.late,
             "acknowledged": self.acknowledged,

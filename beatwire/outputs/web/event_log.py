@@ -1,11 +1,11 @@
 """One device's episodes and symptoms. The log outlives the device's streams."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
 
+from beatwire.outputs.history import last_seen_in, read_history
 from beatwire.outputs.web.episodes import Entry, Episode, Json, Symptom
 from beatwire.outputs.wording import alert_title
-from beatwire.stream.events import ALERT_KINDS, Alert, Mark
+from beatwire.stream.events import Alert, Mark
 
 ENTRIES_A_GROUP = 50
 
@@ -23,17 +23,15 @@ class EventLog:
 
     def recall(self, ends: list[Json]) -> None:
         """Take in earlier runs. Only an emergency that was the last thing seen calls again."""
-        episodes = [_past_episode(end) for end in ends if end["kind"] in ALERT_KINDS]
-        for episode in episodes:
-            self._add(episode)
-        for episode in reversed(episodes):
-            if episode.end and episode.end.reason == "recovered":
-                break
-            episode.latched = episode.phase == "unresolved"
+        history = read_history(ends)
+        calling = last_seen_in(history)
+        for end in history:
+            alert, started, late = end
+            self._add(Episode(alert, started, end=alert, past=True, late=late, latched=end in calling))
         self._revise()
 
-    def welcome_back(self) -> None:
-        """The device streams again, and can speak for itself."""
+    def release_past(self) -> None:
+        """The heart is in sight again, so the emergencies of earlier runs stop calling."""
         for episode in self.episodes:
             episode.latched &= not episode.past
         self._revise()
@@ -94,10 +92,3 @@ class EventLog:
         self.revision += 1
         showing = (episode for episode in reversed(self.episodes) if episode.showing)
         self.showing = sorted(showing, key=lambda episode: episode.prominence, reverse=True)
-
-
-def _past_episode(fields: Json) -> Episode:
-    end = Alert(**{name: fields[name] for name in Alert._fields if name in fields})
-    stamp = fields.get("timestamp")
-    started = datetime.fromisoformat(stamp).timestamp() - end.time if stamp else None
-    return Episode(end, started, end=end, past=True, late=fields.get("late", False), latched=False)

@@ -150,9 +150,8 @@ class LivePage(DeviceList):
             raise web.HTTPBadRequest(text=f"Keep the note to {MAX_NOTE} characters.")
         if not isinstance(view, StreamView) or view.ended or view.stream.mark is None:
             raise web.HTTPConflict(text="This device is not being monitored.")
-        stream = view.stream
         view.stream.mark(note)
-        return _json_response(encode({"time": stream.position / stream.fs, "started": stream.started}))
+        return _json_response(encode({"time": view.now, "started": view.stream.started}))
 
     def _choose_view(self, request: web.Request) -> DeviceView | None:
         if "device" in request.query:

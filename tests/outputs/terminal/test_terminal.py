@@ -323,3 +323,40 @@ def test_a_sample_buffer_holds_the_last_chunk_and_what_came_just_before(steps):
         np.testing.assert_array_equal(
             buffer.read(position - 20, position + length + 5), [*whole[position:], *[np.nan] * 5]
         )
+
+
+def test_an_emergency_lost_from_sight_leads_the_table_until_the_signal_is_back(watch):
+    def act(script):
+        [view] = script.router.outputs
+        view.history("dee", [Alert("asystole", "end", "critical", 60, 20, reason="unseen").to_dict()])
+        script.alert("ann", "pause", "warning")
+        for name in ("bob", "cy"):
+            script.alert(name, "ventricular_fibrillation", "critical")
+            script.alert(name, "lead_off", "warning")
+            script.alert(name, "ventricular_fibrillation", "critical", "end", reason="unseen")
+            script.alert(name, "no_data", "warning")
+            script.alert(name, "no_data", "warning", "end")
+        script.alert("bob", "lead_off", "warning", "end")
+        script.alert("dee", "no_data", "warning")
+
+    rows = re.findall(r"│ (\w+) .*? ((?:!|No active).*?) *│", watch(act, "4 devices"))
+    assert [(name, re.split("  |…", alerts)[0].strip()) for name, alerts in rows] == [
+        ("cy", "!!! Last seen: Ventricular fibrillation"),
+        ("dee", "!!! Last seen: Asystole"),
+        ("ann", "!! Pause"),
+        ("bob", "No active alert"),
+    ]
+
+
+def test_couplets_do_not_read_as_one_long_rhythm(play):
+    def act(script):
+        start = Alert("couplet", "start", "info", 3.0, 2.0, 120.0, 2)
+        single = start._replace(state="end", time=18.0, reason="stopped", offset=2.5)
+        several = single._replace(time=32.0, reason="recovered", offset=17.0, run_length=3)
+        script.send("ann", events=[start, single, several])
+
+    assert play(act).splitlines()[:3] == [
+        "   0:03  ann  ! Couplet (info, at 0:02, 120 bpm, 2 beats)",
+        "   0:18  ann  Couplet ended (once)",
+        "   0:32  ann  Couplet ended (on and off for 15 s)",
+    ]

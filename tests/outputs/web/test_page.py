@@ -35,6 +35,14 @@ def station():
     station.stop()
 
 
+@pytest.fixture(autouse=True)
+def still_clock(page):
+    """A loaded machine must not pass for a lost connection, which unfreezes the trace and closes strips."""
+    page.add_init_script(
+        "const now = Date.now, began = now(); Date.now = () => (window.clockRuns ? now() : began)"
+    )
+
+
 @pytest.fixture
 def device_page(page, station):
     station.keep_alive()
@@ -66,6 +74,7 @@ def test_the_demo_scrolls_on_the_page_and_ends_plainly(page):
             process.send_signal(signal.SIGINT)
         assert "Summary of" in process.communicate()[0]
     assert process.returncode == 0
+    page.evaluate("window.clockRuns = true")
     expect(page.locator("#stale")).to_contain_text("This is not live")
     expect(page.locator("#rate")).to_have_text("--")
 
@@ -207,6 +216,23 @@ def test_a_symptom_is_marked_listed_and_opens_its_strip(device_page, station):
     expect(device_page.get_by_label("Note")).to_have_value("again")
 
 
+def test_an_open_strip_follows_its_episode_and_couplets_read_as_brief(device_page, station):
+    start = Alert("couplet", "start", "info", 3.0, 2.0, 120.0, 2)
+    station.send("ann", events=[start])
+    expect(device_page.locator("#active")).to_have_text("! Couplet first at 0:02")
+    device_page.locator("#episodes button", has_text="recent").click()
+    station.send("ann", events=[start._replace(state="end", time=11.0, reason="recovered", offset=8.5)])
+    expect(device_page.locator("#review-facts")).to_have_text(
+        "ann · from 0:02 · on and off for 6.5 s · ended · the longest 120 bpm, 2 beats"
+    )
+
+
+def test_an_unclassified_beat_is_not_judged(device_page, station):
+    station.beats("ann", "QNN")
+    device_page.locator("#trace .mark[data-label=Q]").press("Enter")
+    expect(device_page.locator("#beat .why")).to_have_text("Too noisy or unusual to judge.")
+
+
 def test_a_frozen_trace_scrolls_back_is_measured_and_is_saved(device_page, station):
     for count in (30, 50):  # the page keeps more than beatwire does
         station.beats("ann", "N" * 20)
@@ -293,6 +319,7 @@ def test_the_page_says_when_it_is_stale_and_reconnects(device_page, station):
     station.alert("ann", "pause", "warning")
     station.beats("ann", "N" * 10, heart_rate=72.0)
     expect(device_page.locator("#episodes button")).to_have_count(1)
+    device_page.evaluate("window.clockRuns = true")
     with station.hung():
         expect(stale).to_contain_text("No connection")
         expect(rate).to_have_text("--")

@@ -3,6 +3,7 @@ import http.client
 import json
 import logging
 import socket
+import time
 from urllib.parse import urlencode, urlsplit
 
 import numpy as np
@@ -333,3 +334,38 @@ def test_infinities_and_names_that_are_not_text_still_make_json(station):
     station.send("caf\udce9", [1.0, np.inf, np.nan, 1e300])
     view = json.loads(fetch(station, "/api/state?" + urlencode({"device": "caf\\udce9"}))[1])["view"]
     assert view["samples"] == [1, None, None, None]
+
+
+def test_an_episode_that_went_on_through_a_restart_is_listed_once(devices):
+    devices.history("ann", [ended("asystole", "stopped", 100), ended("asystole", "recovered", 100)])
+    assert [old.phase for old in devices.views["ann"].log.episodes] == ["over"]
+
+
+def test_an_emergency_from_an_earlier_run_calls_until_the_heart_is_in_sight(devices, script):
+    def showing():
+        return [alert["title"] for alert in devices.views["ann"].describe_tile()["alerts"]]
+
+    backlog = {**ended("pause", "recovered", 10), "late": True}
+    faults = [ended("no_data", "recovered", 150), ended("lead_off", "stopped", 120)]
+    devices.history("ann", [ended("asystole", "unseen", 100), backlog, *faults])
+    script.alert("ann", "lead_off", "warning")
+    script.alert("ann", "no_data", "warning")
+    script.alert("ann", "no_data", "warning", "end")
+    assert showing() == ["Asystole", "Lead off"]
+    script.alert("ann", "lead_off", "warning", "end")
+    assert showing() == []
+
+
+@pytest.mark.parametrize("silent_s", [10, 600])
+def test_a_mark_in_a_silence_keeps_its_time_and_borrows_no_signal(devices, script, silent_s):
+    script.beats("ann", "N" * 30)
+    stream, view = script.router.streams["ann"], devices.views["ann"]
+    script.alert("ann", "no_data", "warning")
+    before = time.time()
+    stream.started = before - 30 - silent_s
+    stream.mark("fainted")
+    symptom = view.log.entries[-1]
+    assert before - 0.01 <= stream.started + symptom.mark.time <= time.time() + 0.01
+    samples = json.loads(view.find_strip(symptom.id))["samples"]
+    assert len(samples) == pytest.approx(20 * FS, abs=1)
+    assert set(samples[-9 * FS :]) == {None}

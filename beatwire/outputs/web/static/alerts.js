@@ -34,9 +34,9 @@ export function kindsOf(alerts) {
 }
 
 /** Not the evidence: a rate from when the alert was raised would pass for the present one. */
-function describeState({ phase, onset, started, ending, late, acknowledged }) {
-  const state =
-    phase === "ongoing" ? `since ${moment(onset, started)}` : `at ${moment(onset, started)}, ${ending}`;
+function describeState({ phase, momentary, onset, started, ending, late, acknowledged }) {
+  const when = moment(onset, started);
+  const state = phase === "ongoing" ? `${momentary ? "first at" : "since"} ${when}` : `at ${when}, ${ending}`;
   return [state, late && "reported late", acknowledged && "✓ acknowledged"].filter(Boolean).join(" · ");
 }
 

@@ -18,6 +18,7 @@ const [EARLY, LATE, WIDE, ALIKE, UNLIKE] = [0.88, 1.2, 1.4, 0.9, 0.7];
 const milliseconds = (seconds) => `${Math.round(1000 * seconds)} ms`;
 
 function explain({ label, prematurity, width, similarity }, usualWidth) {
+  if (label === "Q") return "Too noisy or unusual to judge.";
   const findings = [];
   if (prematurity !== null)
     findings.push(prematurity < EARLY ? "early" : prematurity > LATE ? "late" : "about on time");
@@ -28,7 +29,6 @@ function explain({ label, prematurity, width, similarity }, usualWidth) {
       `${similarity >= ALIKE ? "like" : similarity >= UNLIKE ? "partly like" : "unlike"} the usual beat`,
     );
   }
-  if (label === "Q") findings.unshift("too noisy or unusual to judge");
   const sentence = findings.join(", ") || "this model gives no measurements";
   return `${sentence[0].toUpperCase()}${sentence.slice(1)}.`;
 }

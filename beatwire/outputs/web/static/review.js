@@ -36,6 +36,8 @@ export class Review {
 
   /** Fetch listed strips one by one, so that they still open after beatwire has stopped. */
   async stock(device, episodes) {
+    const shown = episodes.find(({ id }) => id === this.episode?.id);
+    if (shown) this.showFacts(device, shown); // it may end while its strip is open
     const listed = new Set(episodes.map(({ id }) => id));
     for (const id of this.strips.keys()) if (!listed.has(id)) this.strips.delete(id);
     if (this.stocking) return;
@@ -56,11 +58,14 @@ export class Review {
     return true;
   }
 
-  async open(device, episode) {
-    this.episode = episode;
-    this.device = device;
-    byId("review-title").replaceChildren(badge({ ...episode, phase: "" }));
+  showFacts(device, episode) {
+    Object.assign(this, { device, episode });
     setText(byId("review-facts"), `${device} · ${describe(episode)}`);
+  }
+
+  async open(device, episode) {
+    this.showFacts(device, episode);
+    byId("review-title").replaceChildren(badge({ ...episode, phase: "" }));
     this.panel.clear();
     this.signal = this.paper.goal = null;
     this.calipers.set(null);
@@ -68,7 +73,7 @@ export class Review {
     byId("review").showModal();
     do {
       const reached = await this.load(device, episode.id);
-      if (this.episode !== episode) return;
+      if (this.episode.id !== episode.id) return;
       this.show(reached ? whyNoStrip(episode) : "The strip cannot be fetched without a connection.");
       if (this.strips.get(episode.id)?.complete) return;
       await pause(REFRESH_MS);
