@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from beatwire.devices.files import Recording
+from beatwire.devices.files.wfdb_header import UNDATED
 from beatwire.errors import BeatwireError
 
 DAY_S = 86400
@@ -30,6 +31,16 @@ class Clock:
             with contextlib.suppress(OverflowError, OSError, ValueError):
                 start = start.astimezone()
         return cls(start, duration)
+
+    @property
+    def is_dated(self) -> bool:
+        """A WFDB header may give the time of day alone."""
+        return self.start is not None and self.start.date() != UNDATED
+
+    def iso_start(self) -> str | None:
+        if self.start is None:
+            return None
+        return (self.start if self.is_dated else self.start.time()).isoformat(timespec="seconds")
 
     @property
     def origin(self) -> float:

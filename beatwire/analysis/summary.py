@@ -16,7 +16,7 @@ def summarise(figures: Figures) -> Summary:
         "name": scan.name,
         "lead": scan.lead,
         "fs": scan.fs,
-        "start": scan.clock.start and scan.clock.start.isoformat(timespec="seconds"),
+        "start": scan.clock.iso_start(),
         "duration": scan.duration,
         "analysable_percent": _percent(figures.analysable, scan.duration),
         "beats": len(scan.beats),

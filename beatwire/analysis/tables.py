@@ -11,10 +11,10 @@ from beatwire.stream.source import Samples
 
 
 def in_file_time(scan: Scan, table: pd.DataFrame, *columns: str) -> pd.DataFrame:
-    """Where the file's start is known, `timestamp` gives the first of `columns` as a date and time."""
+    """Where the file's date is known, `timestamp` gives the first of `columns` as a date and time."""
     for column in columns:
         table[column] = table[column].astype(np.float64) + scan.offset
-    if scan.clock.start is not None:
+    if scan.clock.start is not None and scan.clock.is_dated:
         table["timestamp"] = pd.Timestamp(scan.clock.start) + pd.to_timedelta(table[columns[0]], unit="s")
     return table
 

@@ -99,7 +99,8 @@ class Page:
             "count from the start of the recording",
         )
         if start is not None:
-            span = f"recording begun {start.day} {start:%B %Y} · {span}"
+            if scan.clock.is_dated:
+                span = f"recording begun {start.day} {start:%B %Y} · {span}"
             times = f"are times of day{f' ({start.tzname()})' if start.tzinfo else ''}"
         facts = " · ".join(filter(None, [scan.lead, f"{scan.fs:g} Hz", span]))
         return (
