@@ -20,6 +20,8 @@ DOUBTED_JUMP_S = 60.0  # further ahead than the silence explains, an index needs
 LONGEST_JUMP_S = 3600.0  # and beyond this it is a new count, not a loss
 RECENT_START_S = 5.0  # later than this, index 0 may be a restart even with the same samples
 YOUNG_S = 60.0  # a stream this young may yet be sent a backlog from before its start
+BLOCK_S = 5.0  # a message this long, from a device whose live ones are short, was stored
+PACE_TOLERANCE = 0.25
 PACE_CHECK_S = 8.0  # of a supposed backlog, before its pace shows whether it is a second device
 RATE_CHECK_S, RATE_TOLERANCE = 30.0, 0.02
 
@@ -134,6 +136,9 @@ class Timeline:
         may_be_restart = index == 0 and -ahead > RECENT_START_S * self.fs
         if not may_be_restart and (_fingerprint(index, packet) in self._seen or index in self._held):
             return self._refuse("repeat", "a message came twice")
+        is_block = len(packet.samples) / self.fs > max(BLOCK_S, 2 * self._span)
+        if is_block and index + len(packet.samples) <= self._first:
+            self._expect_earlier(now)
         if ahead < 0 and self._backlog.take(index, packet, now):
             return self._note_late(index + len(packet.samples), now)
         if index == self._rival.next_index and self.is_alive(now):
@@ -147,12 +152,20 @@ class Timeline:
             return []
         return None
 
+    def _expect_earlier(self, now: float) -> bool:
+        """Let in a backlog from before the first message, if the stream is young and goes on."""
+        if self._position >= YOUNG_S * self.fs or not self.is_alive(now):
+            return False
+        self._backlog.expect(Hole(0, self._first, -self._first))
+        self._first, self._jumped = 0, True
+        return True
+
     def _note_late(self, next_index: int, now: float) -> list[Delivered]:
         self._report("irregular", "late", f"{self.device}: a backlog has come, and is analysed apart")
         backlog = self._backlog
         elapsed = now - (backlog.began or 0.0)
         # A device cannot have stored more than the time it was away, and does not upload at the pace of life.
-        if self._jumped and elapsed > PACE_CHECK_S and abs(backlog.seconds / elapsed - 1) < 0.25:
+        if self._jumped and elapsed > PACE_CHECK_S and abs(backlog.seconds / elapsed - 1) < PACE_TOLERANCE:
             backlog.forget()
             self._rival.next_index = next_index
         return backlog.release(now, self._position)
@@ -240,10 +253,8 @@ class Timeline:
     def _believe_doubted(self, now: float) -> list[Delivered]:
         assert self._doubted is not None
         (index, packet, arrived), self._doubted = self._doubted, None
-        hurried = now - arrived < len(packet.samples) / self.fs / 2
-        if index < self._first and self._position < YOUNG_S * self.fs and hurried and self.is_alive(now):
-            self._backlog.expect(Hole(0, self._first, -self._first))
-            self._first = 0
+        hurried = now - arrived < len(packet.samples) / self.fs / (1 + PACE_TOLERANCE)
+        if index < self._first and hurried and self._expect_earlier(now):
             return self.accept(packet, arrived)
         items = self._release(self.heard, give_up=True)
         assert self._next is not None

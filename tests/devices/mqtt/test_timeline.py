@@ -185,3 +185,24 @@ def test_a_bookmark_carries_the_repeats_the_holes_and_what_was_held(device):
     successor.send(200, 300, 100, at=2)
     assert successor.story == [300, 400, "late 100 at -400", "late end"]
     assert successor.reports == ["repeat", "late"]
+
+
+@pytest.mark.parametrize(("blocks", "size", "every_s"), [(1, 6000, 1), (3, 2000, 1.5), (20, 100, 0.66)])
+def test_a_backlog_from_before_the_stream_may_come_in_large_blocks_or_slowly(device, blocks, size, every_s):
+    live = [(at, 9000 + 100 * at, 100) for at in range(30)]
+    stored = [(1.1 + block * every_s, block * size, size) for block in range(blocks)]
+    for at, index, length in sorted(live + stored):
+        device.wait(at)
+        device.send(index, at=at, size=length)
+    assert [word for word in device.story if not str(word).startswith("late")] == [each[1] for each in live]
+    assert sum(len(item.samples) for item in device.items if isinstance(item, Late)) == blocks * size
+
+
+@pytest.mark.parametrize("first_goes_on", [True, False])
+def test_a_new_count_that_begins_with_a_burst_is_not_taken_for_a_backlog_for_long(device, first_goes_on):
+    device.send(900_000)
+    device.send(0, 100, at=0.5)
+    for at in range(1, 30):
+        device.send(*[900_000 + 100 * at] * first_goes_on, 100 + 100 * at, at=at)
+        device.wait(at + 0.9)
+    assert "rival" in device.story if first_goes_on else device.story[-1] == 3000
