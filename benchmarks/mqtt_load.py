@@ -4,6 +4,7 @@
 
 Each sends a second of 360 Hz ECG once a second. A beat is lost if a lone monitor finds it in the same samples
 and the subscriber never gets it. Delays count from when a message was due, so a late sender cannot hide any.
+All devices join in the first second, which costs more than any other. `settled_p99_ms` omits the first 10.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from typing import Any
 
 from benchmarks.mqtt_rig import beatwire, mosquitto, play, time_beats, write_script
 
+SETTLED_S = 10
 STRETCHES = 20  # different parts of the demo ECG, so that the devices' beats and alerts do not coincide
 
 
@@ -36,6 +38,7 @@ def measure(devices: int = 1000, seconds: int = 40, *, state: bool = False, qos:
     return {
         "devices": devices,
         **time_beats(traffic, scripts, traffic.due),
+        "settled_p99_ms": time_beats(traffic, scripts, traffic.due, SETTLED_S)["p99_ms"],
         "cpu_share": round(cpu / seconds, 3),
         "cpu_us_per_message": round(1e6 * cpu / (devices * seconds)),
         "memory_mb": round(full / 1e6),

@@ -135,14 +135,14 @@ async def play(url: str, scripts: list[Script], interval_s: float, qos: int = 0)
     return Traffic(due, sent, arrivals)
 
 
-def time_beats(traffic: Traffic, scripts: list[Script], began: np.ndarray) -> dict[str, Any]:
-    """From the message that completes a beat to that beat at the subscriber."""
+def time_beats(traffic: Traffic, scripts: list[Script], began: np.ndarray, skip: int = 0) -> dict[str, Any]:
+    """From the message that completes a beat to that beat at the subscriber, from message `skip` on."""
     delays = {}
     for arrived, beat in traffic.events(b"/beat"):
         device = int(beat["device"])
-        if (cause := scripts[device].causes.get(beat["sample"])) is not None:
+        if (cause := scripts[device].causes.get(beat["sample"], -1)) >= skip:
             delays[device, beat["sample"]] = 1000 * (arrived - began[cause, device])
-    expected = sum(len(script.causes) for script in scripts)
+    expected = sum(cause >= skip for script in scripts for cause in script.causes.values())
     p50, p99, worst = (
         np.percentile(list(delays.values()), [50, 99, 100]).round(2).tolist() if delays else [None] * 3
     )

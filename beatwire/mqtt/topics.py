@@ -18,7 +18,9 @@ _OWN_OUTPUT = re.compile(
 
 def topic_level(name: str) -> str:
     """`name` as one level. Brokers hang up on wildcards and control characters, so those become %XX."""
-    level = "".join(char if char.isprintable() and char not in "/+#" else _escape(char) for char in name)
+    level = name
+    if not name.isprintable() or "/" in name or has_wildcard(name):
+        level = "".join(char if char.isprintable() and char not in "/+#" else _escape(char) for char in name)
     if len(level.encode()) > 3 * MAX_NAME_BYTES:
         raise BeatwireError(f"a device's name may have at most {MAX_NAME_BYTES} bytes; use a shorter one")
     return level or "%00"
