@@ -40,7 +40,7 @@ _BY_SUFFIX = {".edf": "edf", ".bdf": "edf", ".mat": "matlab", ".acq": "biopac"} 
 _XML = re.compile(r"<(\?xml|!DOCTYPE|!--|[A-Za-z][\w:.-]*(\s+[\w:]+=|>[^\0]*</))", re.I)
 _JSON = re.compile(r'\{\s*["}]|\[\s*[\[{\]]|\[\s*\n|\[\s*"')
 _JSON_FIELD = re.compile(r'"[^"]+": *[\[{]')  # a line of JSON that is spread over many
-_REMARKS = re.compile(r"(?:[\ufeff\s]++|(?:```|//)[^\r\n]*+)*+")
+_REMARKS = re.compile(r"(?>(?:[\ufeff\s]++|(?:```|//)[^\r\n]*+)*)")
 _NUMBERS = r"(?:[-+.\deE]+[,;] ?)"
 # One message a line, perhaps after its topic: an object, or many samples.
 _MESSAGE = re.compile(

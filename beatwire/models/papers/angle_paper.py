@@ -11,10 +11,10 @@ Departures:
 import math
 from typing import Any
 
-import numba
 import numpy as np
 
 from beatwire.models.papers.cleaning import median_and_wavelet, samples_in
+from beatwire.models.papers.compiling import cached_loop
 from beatwire.models.papers.scale import QrsHeight
 from beatwire.stream.source import Samples
 
@@ -48,7 +48,7 @@ STATE = np.dtype(
 )
 
 
-@numba.njit(cache=True)
+@cached_loop
 def _scan(states: Any, millivolts: Samples) -> list[int]:
     state = states[0]
     found = []

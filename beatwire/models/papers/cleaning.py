@@ -2,10 +2,10 @@
 
 import math
 
-import numba
 import numpy as np
 import pywt
 
+from beatwire.models.papers.compiling import cached_loop
 from beatwire.stream.plugins import METHOD_RATE
 from beatwire.stream.source import Samples
 
@@ -24,7 +24,7 @@ def cut(signal: Samples, start: int, stop: int) -> Samples:
     return signal.take(np.arange(start, stop), mode="clip")
 
 
-@numba.njit(cache=True)
+@cached_loop
 def running_median(signal: Samples, reach: int) -> Samples:
     """The median of `reach` samples to either side, with the signal mirrored at its ends."""
     padded = np.concatenate((signal[:reach][::-1], signal, signal[::-1][: reach + 1]))
@@ -91,7 +91,7 @@ def butterworth(poles: int, hertz: float, *, high_pass: bool = False) -> Samples
     return np.array(sections)
 
 
-@numba.njit(cache=True)
+@cached_loop
 def run_sections(sections: Samples, memory: Samples, signal: Samples) -> Samples:
     """Filter, carrying on from `memory`: two values for each section."""
     filtered = signal.copy()

@@ -7,13 +7,13 @@ the current beat, and the Hermite terms are a plain polynomial fit against sampl
 
 import math
 
-import numba
 import numpy as np
 import pywt
 from numpy.polynomial.hermite import hermvander
 
 from beatwire.models.papers.beats import QRS_REACH, Heartbeat
 from beatwire.models.papers.cleaning import cut, median_and_wavelet, samples_in
+from beatwire.models.papers.compiling import cached_loop
 from beatwire.stream.plugins import METHOD_RATE
 from beatwire.stream.source import Samples
 
@@ -55,7 +55,7 @@ def _linear_features() -> Samples:
 LINEAR = _linear_features()
 
 
-@numba.njit(cache=True)
+@cached_loop
 def _moments(core: Samples) -> Samples:
     moments = np.zeros((5, 2))
     for index, part in enumerate(core.reshape(5, -1)):
@@ -71,7 +71,7 @@ def _moments(core: Samples) -> Samples:
     return moments.ravel()
 
 
-@numba.njit(cache=True)
+@cached_loop
 def _distances(core: Samples) -> Samples:
     """From R to the extremes of four spans, with both axes scaled by the extent of the five points."""
     points = np.array(
@@ -82,7 +82,7 @@ def _distances(core: Samples) -> Samples:
     return np.hypot((points - CORE) / (points[-1] - points[0]), heights / tall)
 
 
-@numba.njit(cache=True)
+@cached_loop
 def _fall_to(segment: Samples, top: int, step: int, share: float) -> int:
     """Samples from the top until its side of the QRS has fallen to a share of it."""
     for distance in range(1, QRS_REACH):
@@ -91,7 +91,7 @@ def _fall_to(segment: Samples, top: int, step: int, share: float) -> int:
     return QRS_REACH
 
 
-@numba.njit(cache=True)
+@cached_loop
 def _turn(segment: Samples, start: int, step: int, limit: int) -> int:
     """The next turning point, or the limit."""
     index = start + step
@@ -102,7 +102,7 @@ def _turn(segment: Samples, start: int, step: int, limit: int) -> int:
     return index
 
 
-@numba.njit(cache=True)
+@cached_loop
 def _trough_and_edge(segment: Samples, top: int, step: int) -> tuple[int, int]:
     """On one side of an R wave: its Q or S wave (`top` where there is none), and the edge of the QRS."""
     limit = top + step * QRS_REACH
@@ -115,7 +115,7 @@ def _trough_and_edge(segment: Samples, top: int, step: int) -> tuple[int, int]:
     return trough, edge
 
 
-@numba.njit(cache=True)
+@cached_loop
 def _key_points(segment: Samples) -> Samples:
     """Appendix B: the values of DURATIONS and AMPLITUDES. A wave that is absent has height 0."""
     top = R_AT - QRS_REACH + int(np.abs(segment[R_AT - QRS_REACH : R_AT + QRS_REACH + 1]).argmax())
@@ -154,7 +154,7 @@ def _key_points(segment: Samples) -> Samples:
     )
 
 
-@numba.njit(cache=True)
+@cached_loop
 def _against_recent(recent: Samples, measures: Samples) -> Samples:
     """The last 18 features. Every interval is divided by the mean of the current ones."""
     means = recent.sum(axis=0) / len(recent)

@@ -8,12 +8,12 @@ The paper leaves these open:
 Equation 10 misprints the fourth cumulant; the standard one is used.
 """
 
-import numba
 import numpy as np
 
 from beatwire.models.modelfile import ModelFile
 from beatwire.models.papers.beats import Heartbeat, PaperClassifier
 from beatwire.models.papers.cleaning import samples_in
+from beatwire.models.papers.compiling import cached_loop
 from beatwire.models.papers.neighbours import Neighbours
 from beatwire.stream.source import Samples
 
@@ -33,7 +33,7 @@ GROUPS = {
 FEATURES = tuple(name for group in GROUPS.values() for name in group)
 
 
-@numba.njit(cache=True)
+@cached_loop
 def cumulants(centred: Samples) -> Samples:
     """C2(m), C3(m, m) and C4(m, m, m) of a zero-mean segment: a row for each order."""
     moments = np.zeros((3, len(LAGS)))

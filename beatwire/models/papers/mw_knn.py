@@ -12,7 +12,6 @@ Departures:
 import functools
 from typing import NamedTuple, cast
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -20,6 +19,7 @@ from beatwire.errors import BeatwireError
 from beatwire.models.modelfile import ModelFile
 from beatwire.models.papers import make_detector
 from beatwire.models.papers.cleaning import samples_in
+from beatwire.models.papers.compiling import cached_loop
 from beatwire.models.papers.neighbours import Integers, Neighbours
 from beatwire.models.papers.scale import SPAN, QrsHeight
 from beatwire.stream.plugins import BLOCK, METHOD_RATE
@@ -42,7 +42,7 @@ class Complex(NamedTuple):
     end: int
 
 
-@numba.njit(cache=True)
+@cached_loop
 def count_pixels(signal: Samples, height: float) -> Integers:
     """Lit pixels in the left and right half of each window.
 

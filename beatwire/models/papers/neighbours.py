@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.models.modelfile import ModelFile
+from beatwire.models.papers.compiling import cached_loop
 from beatwire.models.papers.stored import check_features, stored_array
 from beatwire.stream.source import Samples
 
 Integers = NDArray[np.int64]
 
 
-@numba.njit(cache=True)
+@cached_loop
 def nearest(points: Samples, rows: Samples, k: int) -> Integers:
     """For each row its `k` nearest points, closest first. Of two equally close, the earlier wins."""
     found = np.zeros((len(rows), k), dtype=np.int64)

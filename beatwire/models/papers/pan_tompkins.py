@@ -11,10 +11,10 @@ import statistics
 from collections import deque
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from beatwire.models.papers.cleaning import butterworth, run_sections, samples_in
+from beatwire.models.papers.compiling import cached_loop
 from beatwire.stream.source import Samples
 
 BAND_PASS = np.vstack([butterworth(2, 4.0, high_pass=True), butterworth(2, 15.0)])
@@ -48,7 +48,7 @@ class Candidate(NamedTuple):
     position: int
 
 
-@numba.njit(cache=True)
+@cached_loop
 def _find_hills(states: Any, band: Samples) -> list[tuple[float, int]]:
     """Differentiate, square and integrate. A hill counts once the result falls to half its top."""
     state = states[0]

@@ -10,12 +10,12 @@ Departures:
 import functools
 import logging
 
-import numba
 import numpy as np
 
 from beatwire.models.modelfile import ModelFile
 from beatwire.models.papers.beats import Heartbeat, PaperClassifier
 from beatwire.models.papers.cleaning import decompose, samples_in, shrink
+from beatwire.models.papers.compiling import cached_loop
 from beatwire.models.papers.network import Network, weight_count
 from beatwire.models.papers.stored import check_features, stored_array
 from beatwire.stream.source import Samples
@@ -29,7 +29,7 @@ BEFORE, AFTER = samples_in(0.25), samples_in(0.4)
 AVERAGE_REACH = samples_in(0.5)
 
 
-@numba.njit(cache=True)
+@cached_loop
 def _less_moving_average(signal: Samples) -> Samples:
     sums = np.zeros(len(signal) + 1)
     sums[1:] = np.cumsum(signal)
@@ -40,7 +40,7 @@ def _less_moving_average(signal: Samples) -> Samples:
     return level
 
 
-@numba.njit(cache=True)
+@cached_loop
 def _statistics(detail: Samples) -> tuple[float, float, float, float]:
     return detail.max(), detail.min(), detail.var(), detail.std()
 

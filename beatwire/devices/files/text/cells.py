@@ -23,7 +23,8 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _LABELLED = re.compile(r">?([^\W\d][^:=]*?)\s*[:=]\s*([^:=]*)")
 _UNIT = re.compile(r"(?<=\d)\s*[mµμu]?[Vs]$")
 TIME_OF_DAY = re.compile(r"(?<![\d:+-])(?:(\d{1,4}):)?(\d\d?):(\d\d(?:[.,:]\d+)?)(?: ?([AaPp])\.?[Mm])?")
-_AROUND_TIME = re.compile(r"(?:[\d\s./:+TZ-]|,(?= |\d+$)|(?<![A-Za-z])[A-Za-z]{2,4}(?![A-Za-z]))*+")
+# An atomic group, because early releases of Python 3.11 mismatch a possessive repeat of a group.
+_AROUND_TIME = re.compile(r"(?>(?:[\d\s./:+TZ-]|,(?= |\d+$)|(?<![A-Za-z])[A-Za-z]{2,4}(?![A-Za-z]))*)")
 _DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{1,4}")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
 

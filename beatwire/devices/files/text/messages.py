@@ -104,7 +104,7 @@ def _is_packed(line: str) -> bool:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    cells = re.findall(rf'(?:^|{delimiter}) *("(?:[^"]|"")*+"|\[[^\]]*\]|[^{delimiter}]*)', line)
+    cells = re.findall(rf'(?:^|{delimiter}) *("(?>(?:[^"]|"")*)"|\[[^\]]*\]|[^{delimiter}]*)', line)
     return [cell.strip('"[] ') for cell in cells]
 
 
