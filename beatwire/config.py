@@ -7,6 +7,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from fnmatch import fnmatchcase
+from functools import cached_property
 from itertools import permutations
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,12 @@ class Configuration:
         for pattern, overrides in self.devices.items():
             if device is not None and (device == pattern or fnmatchcase(device, pattern)):
                 values |= overrides
-        return AlertSettings(**values)
+        return self._shared_settings if values == self.shared else AlertSettings(**values)
+
+    @cached_property
+    def _shared_settings(self) -> AlertSettings:
+        """Checking them is a large part of what a new monitor costs."""
+        return AlertSettings(**self.shared)
 
 
 Config = Configuration | AlertSettings | Mapping[str, Any] | str | os.PathLike[str] | None
@@ -47,6 +53,8 @@ def load_config(
 ) -> Configuration:
     """`profile` overrules the configuration's, but not a device's. `default_profile` overrules neither."""
     loaded = _load(config)
+    if loaded is config and profile is None and "profile" in loaded.shared:  # this function's own result
+        return loaded
     shared = {
         "profile": default_profile,
         **loaded.shared,

@@ -148,7 +148,10 @@ class Router:
 
     def _mark(self, stream: Stream, note: str) -> None:
         if self.streams.get(stream.device) is stream:
-            self._deliver(stream, [Mark(stream.position / stream.fs, note)])
+            seconds = stream.position / stream.fs
+            if stream.started is not None and "no_data" in stream.alerts:  # the samples stand still
+                seconds = max(seconds, round(time.time() - stream.started, 3))
+            self._deliver(stream, [Mark(seconds, note)])
 
     def _stream_for(self, item: Chunk | Gap | Stall, moment: float) -> Stream:
         stream = self.streams.get(item.device)

@@ -2,6 +2,7 @@ import logging
 
 from beatwire import Alert
 from beatwire.monitor import monitor_factory
+from beatwire.outputs.base import Output
 from beatwire.runtime.router import Router
 from beatwire.stream.source import Stall
 
@@ -19,3 +20,16 @@ def test_a_gradual_tachycardia_at_rest_brings_one_hint(caplog):
         router.handle(Stall(device, 360))
     (hint,) = caplog.messages
     assert "bob" in hint and "--profile active" in hint
+
+
+def test_a_mark_made_while_the_device_is_silent_has_the_present_time():
+    class Marks(Output):
+        def events(self, stream, events):
+            times.extend(event.time for event in events if event.type == "mark")
+
+    times = []
+    router = Router(monitor_factory(), [Marks()], live=True)
+    router.handle(Stall("ann", 360))
+    router.streams["ann"].started -= 20
+    router.streams["ann"].mark("dizzy")
+    assert len(times) == 1 and times[0] >= 19.9
