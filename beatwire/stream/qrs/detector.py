@@ -33,6 +33,7 @@ WARM_UP = round(1.3 * RATE)  # the first beat waits, so that a T wave is not tak
 SEARCH_BACK = 1.6 * RATE
 WORTH_A_SECOND_LOOK = 0.02
 CUT_OFF = 0.04 * RATE  # a wave this near the start cannot be told from the start itself
+STALE, DWARFS = 3.0 * RATE, 8.0  # without a beat; and a wave's steepness over that of the beats so far
 SMALLEST_QRS = 2.5  # in counts of the converter: a flickering last bit is no heartbeat
 
 DETECTOR = np.dtype(
@@ -58,6 +59,13 @@ DETECTOR = np.dtype(
 
 
 @kernel
+def _outgrows_gain(candidate: Record, history: Record, templates: Record) -> bool:
+    """Blips from before the electrodes were on set a gain under which every true beat looks like artefact."""
+    unproven = history.beats > 0 and not templates.earned and candidate.centre - history.last.centre > STALE
+    return bool(unproven and candidate.steepness > DWARFS * history.steepness)
+
+
+@kernel
 def detect_tick(
     state: Record,
     intake: Record,
@@ -69,6 +77,7 @@ def detect_tick(
 ) -> None:
     """Add to `state.beats` whatever can be decided now that another tick has come in."""
     angle, history, candidate, held = state.angle, state.history, state.candidate, state.held
+    usual = templates.clusters[templates.dominant]
     tick, count = intake.ticks - 1, intake.ticks * TICK
     state.breaks[tick % TICKS_KEPT] = intake.breaks
     search_tick(angle, slope, tick, history.steepness)
@@ -86,6 +95,9 @@ def detect_tick(
         measure_candidate(candidate, trace, history.lean)
         if candidate.apex < DELAY + CUT_OFF or candidate.height < SMALLEST_QRS * resolution(intake):
             continue
+        if _outgrows_gain(candidate, history, templates):
+            history.beats, held.certainty = 0, 0.0
+            continue
         own_tick = max(int(candidate.apex) // TICK, 0)
         candidate.breaks_before = state.breaks[(own_tick - 2) % TICKS_KEPT]
         candidate.breaks_after = state.breaks[own_tick % TICKS_KEPT]
@@ -96,12 +108,12 @@ def detect_tick(
         describe_likeness(x, candidate, history, templates, slope, state.noise, held.certainty)
         faint = is_faint(candidate, templates)
         if faint:
-            note_faint_wave(state.faint, candidate, templates.clusters[templates.dominant], slope, trace)
+            note_faint_wave(state.faint, candidate, usual, slope, trace)
         describe_against_usual(x, candidate, history, templates, faint * state.faint.evidence)
         candidate.certainty, candidate.noise = verify(weights, x.values[:])
         log_features(state.log, candidate.apex, candidate.certainty, x.values[:])
         state.noise_seen, state.noise_tick = candidate.noise, tick
-        if faint and not may_be_a_beat(state.faint, candidate, history):
+        if faint and not may_be_a_beat(state.faint, candidate, history, usual):
             continue
         if candidate.certainty < 0.5:
             if candidate.certainty > max(held.certainty, WORTH_A_SECOND_LOOK):

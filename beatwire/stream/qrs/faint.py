@@ -18,6 +18,7 @@ from beatwire.stream.records import RATE, WRAP, Trace
 FAINT = 0.34  # of the usual beat's height; P waves reach a fifth, and the filter shortens a narrow QRS
 GRACE = 2.5  # usual intervals after a full-sized beat, in which the verifier alone decides
 LONGEST_GRACE_S = 2.6
+P_SIZED, ESCAPE_S = 0.22, 1.2  # between beats this slow, waves this small are those of a heart block
 OWN_WAVES_S = 0.5  # after a full-sized beat, faint waves are its own T and U
 NEIGHBOURHOOD = 0.36 * RATE  # of two waves this close, the steeper is the QRS
 FORGOTTEN = 2.5 * RATE
@@ -111,7 +112,9 @@ def note_full_beat(state: Record, beat: Record) -> None:
 
 
 @kernel
-def may_be_a_beat(state: Record, candidate: Record, history: Record) -> bool:
+def may_be_a_beat(state: Record, candidate: Record, history: Record, usual: Record) -> bool:
     """Of a faint wave."""
-    grace = min(GRACE * history.ordered_rrs[RECENT // 2], LONGEST_GRACE_S) * RATE
+    rr = history.ordered_rrs[RECENT // 2]
+    blocked = rr > ESCAPE_S and candidate.height < P_SIZED * usual.height
+    grace = 0.0 if blocked else min(GRACE * rr, LONGEST_GRACE_S) * RATE
     return state.evidence >= PROOF or 0 < state.last_full > candidate.centre - grace  # type: ignore[no-any-return]

@@ -8,6 +8,7 @@ from beatwire.stream.compiled.intrinsics import trailing_zeros
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.events import ALERT_KINDS, REASONS, SEVERITIES
 from beatwire.stream.rhythm.episodes import EPISODE, begin_episode, extend_episode, report_episode
+from beatwire.stream.rhythm.evidence.history import past
 from beatwire.stream.rhythm.rhythms import ORDINARY, RHYTHMS, UNSEEN
 from beatwire.stream.rhythm.signs import (
     BRADYCARDIA,
@@ -74,7 +75,8 @@ def due_alerts(state: Record, rhythm: int) -> int:
     """The kinds whose condition holds, and that the rhythm and the profile allow."""
     due = state.signs.bits & ALLOWED[rhythm] | OWN_ALERT[rhythm]
     if state.alerts.active_profile and state.rates.gradual and rhythm >= UNSEEN:
-        due &= state.alerts.open | ~(1 << BRADYCARDIA | 1 << TACHYCARDIA)
+        # A slow rate that was an alert stays one. A fast one may go back to being exercise.
+        due &= state.alerts.open & 1 << BRADYCARDIA | ~(1 << BRADYCARDIA | 1 << TACHYCARDIA)
     return due  # type: ignore[no-any-return]
 
 
@@ -86,7 +88,14 @@ def _reason_to_end(state: Record, kind: int, due: int, now: float) -> int:
     if bit & RHYTHM_ALERTS:
         if due & bit:
             return STAYS
-        return RECOVERED if state.rhythm == ORDINARY else LOST if state.rhythm == UNSEEN else REPLACED
+        readable = not state.silence.noisy or past(state.history, np.int64(0)).credible
+        return (
+            REPLACED
+            if state.rhythm < UNSEEN
+            else RECOVERED
+            if state.rhythm == ORDINARY and readable
+            else LOST
+        )
     if not ALLOWED[state.rhythm] & bit or (signs & REPLACED_BY[kind] and not due & bit):
         return REPLACED
     if due & bit or (signs & TECHNICAL and not bit & TECHNICAL):  # nothing recovers unseen
@@ -114,7 +123,7 @@ def update_alerts(state: Record, now: float, stopping: bool, queue: Record) -> N
                 alerts.episodes[state.last_rhythm_kind] if bit & RHYTHM_ALERTS and kind != VF else episode
             )
             begin_episode(episode, signs.conditions[kind], state.history, previous.offset, now)
-        if signs.bits & bit:
+        if signs.bits & bit and (kind != TACHYCARDIA or due & bit or stopping):
             extend_episode(episode, kind, signs.conditions[kind], state.history)
         if not starting:
             reason = STOPPED if stopping else _reason_to_end(state, kind, due, now)

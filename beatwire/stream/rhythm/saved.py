@@ -52,6 +52,7 @@ def reopen_episodes(state: Record, saved: list[dict[str, Any]], now: float) -> l
         episode["last_due"] = now + (0.0 if bits(kind) & TECHNICAL else RATE_GRACE_S)
         condition["onset"], condition["until"] = onset, episode["offset"]
         alerts["open"] |= 1 << at
+        state["rates"]["jumped"] |= not bits(kind) & TECHNICAL and POLICIES[kind].severity != "info"
         if kind in RHYTHMS:
             _resume_rhythm(state, entry, now)
         if not alerts["muted"] >> at & 1:

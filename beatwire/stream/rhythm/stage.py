@@ -27,6 +27,7 @@ from beatwire.stream.rhythm.evidence.rates import (
     mean_interval,
 )
 from beatwire.stream.rhythm.evidence.silence import RAILED, SILENCE, finish_silence, judge_silence
+from beatwire.stream.rhythm.evidence.sinus_rate import SINUS_RATE, follow_sinus_rate, keeps_sinus_time
 from beatwire.stream.rhythm.evidence.ventricular_runs import (
     VENTRICULAR_RUN,
     continues_tachycardia,
@@ -87,6 +88,7 @@ RHYTHM = np.dtype(
         ("silence", SILENCE),
         ("visibility", VISIBILITY),
         ("rates", RATES),
+        ("sinus_rate", SINUS_RATE),
         ("ectopy", ECTOPY),
         ("ventricular_run", VENTRICULAR_RUN),
         ("abrupt_run", ABRUPT_RUN),
@@ -118,6 +120,11 @@ def _record_beat(state: Record, beat: Record, templates: Record) -> None:
     unproven = beat.label == V and not templates.seen_calm and state.rhythm > IN_VT
     if unproven and beat.similarity > OWN and past(history, np.int64(0)).likeness > OWN:
         beat.label = Q
+    usual = templates.clusters[templates.dominant]
+    if keeps_sinus_time(state, beat, templates.beat.breadth, usual.breadth):
+        state.wave_run.conducted_until = beat.time + AFTER_R_S
+        if beat.label == V:
+            beat.label, beat.confidence = Q, 0.0
     own = is_own(beat, state.wearer)
     if continues_tachycardia(state, shape):
         own = False
@@ -127,9 +134,9 @@ def _record_beat(state: Record, beat: Record, templates: Record) -> None:
     if state.rhythm == IN_VF or state.fibrillation.cusum.convinced:
         beat.label, beat.confidence = Q, 0.0
     if own and state.rhythm > IN_VT:
-        usual = templates.clusters[templates.dominant]
         learn_wearer(state.wearer, history, beat, usual)
         judge_usual_beat(state, beat, usual.breadth)
+    follow_sinus_rate(state, usual.breadth)
     if is_clear(beat):
         state.signs.bits |= 1 << CLEAR_BEAT
 
@@ -221,6 +228,7 @@ def rhythm_tick(
     judge_noise(state, signal)
     _decide(state, now, queue)
     status.readable = state.rhythm > IN_VF and not (state.signs.bits & TECHNICAL or state.visibility.noisy)
+    state.rates.jumped |= state.rhythm <= IN_VF
     status.in_alarm = state.rhythm <= IN_VT
     if signal.count % RATE == 0:
         status.heart_rate = _heart_rate(state, now) if status.readable else np.nan

@@ -13,7 +13,7 @@ EARLIER, SINUS_BEATS = 12, 5  # that interval is that of the last few N beats am
 READABLE = 0.5  # chance of noise: a missed beat makes the next ones look abrupt
 AT_ONCE = 0.8  # the run's pace over its second interval; a sinus node goes on speeding up
 REGULAR = 0.12  # mean change from one interval to the next; AF has more
-STEP_BACK = 1.25  # two such intervals, over the run's, end it
+STEP_BACK = 1.15  # two such intervals, over the run's, end it
 MARGIN = 1.1  # or two this far beyond the limit's
 
 ABRUPT_RUN = np.dtype(

@@ -4,8 +4,8 @@ import numpy as np
 
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.rhythm.evidence.cusum import CUSUM, weigh
-from beatwire.stream.rhythm.evidence.history import past
-from beatwire.stream.rhythm.signs import ORGANISED_BEATS, VF, set_sign, show
+from beatwire.stream.rhythm.evidence.history import CLEAN, past
+from beatwire.stream.rhythm.signs import ORGANISED_BEATS, VF, VT, set_sign, show
 
 LIMITS = (-0.5, 6.0, -0.5, 6.0)
 FLUTTER_RATE = 245.0  # waves a minute: a faster run pumps no more blood than VF
@@ -53,10 +53,24 @@ def judge_fibrillation(state: Record, now: float) -> None:
 
 @kernel
 def judge_organisation(state: Record) -> None:
-    """VF is over only when beats are back: two of the last three are own, slow, or like the one before."""
-    organised = 0
+    """VF is over only when beats are back: two of the last three are own, slow, or like the one before.
+
+    If those beats are fast and ventricular, the heart has not recovered, and VT takes over at once.
+    """
+    history, limit = state.history, state.settings.ventricular_tachycardia_rate
+    organised = ventricular = 0
     for age in range(3):
-        beat = past(state.history, age)
+        beat = past(history, age)
         fresh = beat.time > state.fibrillation.last_wave - 1 and beat.noise < HIDDEN
-        organised += fresh and (beat.own or beat.echo > ALIKE or beat.rr > SLOW_S)
-    set_sign(state.signs, ORGANISED_BEATS, organised >= 2 and not state.fibrillation.cusum.convinced)
+        organised += fresh and (beat.own or beat.echo > ALIKE or (beat.rr > SLOW_S and beat.noise < CLEAN))
+        ventricular += beat.ventricular and beat.rr * limit < 60
+    over = organised >= 2 and not state.fibrillation.cusum.convinced
+    set_sign(state.signs, ORGANISED_BEATS, over)
+    if over and ventricular >= 2:
+        run, first, last = (
+            state.ventricular_run,
+            past(history, np.int64(2)).time,
+            past(history, np.int64(0)).time,
+        )
+        run.others = 0
+        show(state.signs, VT, first, last, 120 / (last - first), 3.0)

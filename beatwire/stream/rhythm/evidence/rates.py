@@ -22,6 +22,7 @@ RATES = np.dtype(
         ("count", "i8"),  # intervals since the last break
         ("until", "f8"),  # the beat that closed the newest one
         ("gradual", "?"),  # a rate beyond a limit looks like the sinus node's
+        ("jumped", "?"),  # the rate is not one that the sinus node can have reached
         ("doubtful", "?"),  # the rate is beyond a limit, but may be made by false or missed beats
         ("steady_until", "f8"),  # own beats keep time
         ("lengths", "f4", KEPT),
@@ -68,7 +69,8 @@ def _judge_rate(state: Record, kind: int, limit: float, beats: int, sign: float)
         return
     earlier = min(BASELINE, rates.count - count, KEPT - count)
     fell = sign < 0 and earlier > 0 and interval > ABRUPT_FALL * mean_interval(rates, earlier, count)
-    sinus = not fell and 2 * ventricular < count and SINUS_RATES[0] <= rate <= SINUS_RATES[1]
+    sinus = not (fell or rates.jumped) and 2 * ventricular < count
+    sinus &= SINUS_RATES[0] <= rate <= SINUS_RATES[1]
     rates.gradual = sinus and (rates.gradual or not holds)
     until = rates.until if excess > 0 else signs.conditions[kind].until
     show(signs, kind, first, until, rate, float(beats))

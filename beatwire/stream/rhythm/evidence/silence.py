@@ -113,7 +113,8 @@ def _follow_level(state: Record, signal: Record, silent_for: float) -> None:
         silence.overloaded, silence.stranded = False, True
         silence.rest += (0.01 if height > 0 else 0.3) * (signal.level - silence.rest)
         return
-    silence.swing += 0.3 * (signal.swing - silence.swing)
+    # It rises slowly, so that the QRS which ends a pause is not taken for hum.
+    silence.swing += (0.3 if signal.swing < silence.swing else 0.12) * (signal.swing - silence.swing)
     silence.overloaded |= distance > DISPLACED
     silence.stranded &= distance > THROWN
 

@@ -29,7 +29,7 @@ VISIBILITY = np.dtype(
         ("noisy", "?"),  # at this moment, before any wait
         ("good_until", "f8"),
         ("poor_until", "f8"),
-        ("last_seen", "f8"),  # when no technical condition held
+        ("last_seen", "f8"),  # when no technical condition held, or only noise in an arrest
     ],
     align=True,
 )
@@ -76,7 +76,8 @@ def judge_noise(state: Record, signal: Record) -> None:
 @kernel
 def judge_visibility(state: Record, now: float) -> None:
     seen = not state.signs.bits & TECHNICAL
-    if seen:
+    # Only beats or a lost connection end an arrest: noise with no beat in it is no news of the heart.
+    if seen or (state.rhythm <= IN_VF and not state.signs.bits & NO_SIGNAL):
         state.visibility.last_seen = now
     set_sign(state.signs, SEEN, seen)
     set_sign(state.signs, LONG_UNSEEN, now - state.visibility.last_seen >= LONG_UNSEEN_S)

@@ -4,20 +4,22 @@ import numpy as np
 
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.rhythm.evidence.cusum import CUSUM, weigh
-from beatwire.stream.rhythm.evidence.history import CLEAN
+from beatwire.stream.rhythm.evidence.history import CLEAN, past
 from beatwire.stream.rhythm.rhythms import IN_VT
-from beatwire.stream.rhythm.signs import OTHER_BEATS, VT, show
+from beatwire.stream.rhythm.signs import CLEAR_BEAT, OTHER_BEATS, VT, show
 
 CONVINCING, CONVINCING_IN_NOISE = -1.0, 2.0  # log odds
 OPENING_LIMITS = (0.0, 6.0, 0.0, 0.0)  # with no usual beat to compare, one look is not enough
 # Under this rate, a wide rhythm is more and more often a sinus tachycardia with a blocked bundle branch.
 SELDOM_SINUS, PRIOR_PER_BEAT = 130.0, 0.1
-REPEATS = 0.1  # waves that repeat less have no rate
+REPEATS, REPEATS_IF_LONE = 0.1, 0.3  # waves that repeat less have no rate
+BUSY = 0.45  # waves spend less than this share of their time near the baseline; lone beats spend more
 END_WAVES = 0.8  # the first and the last wave lie partly outside the span between them
 NARROW = 4.0  # breadth of a QRS that no ventricle makes on its own
 OPENING_BEATS = 30  # a fast, wide rhythm that is not taken for VT by then is the wearer's own
 FEWEST_BEATS = 3
 SAME_ONSET_S = 0.25
+HALF_FOUND = 0.2  # how near to two the waves per beat must be, for every second beat to have been missed
 
 WAVE_RUN = np.dtype(
     [
@@ -33,6 +35,17 @@ WAVE_RUN = np.dtype(
 
 
 @kernel
+def _rate_and_end(state: Record) -> tuple[float, float]:
+    """Clean beats of one shape and pace are exact. The waves' period may be that from a QRS to its T wave."""
+    look, labels, beat = state.waves.look, state.ventricular_run, past(state.history, np.int64(0))
+    if min(labels.alike, labels.length) >= FEWEST_BEATS and beat.time > look.start:
+        rate = 60 / np.float64(beat.rr)
+        if rate > state.settings.ventricular_tachycardia_rate or abs(look.rate / rate - 2) > HALF_FOUND:
+            return rate, min(beat.time, look.last_wave - 60 / rate)
+    return look.rate, look.last_wave - 60 / look.rate
+
+
+@kernel
 def judge_wave_run(state: Record, noisy: bool) -> None:
     """Weigh the last look at the waves."""
     run, look, settings = state.wave_run, state.waves.look, state.settings
@@ -41,19 +54,23 @@ def judge_wave_run(state: Record, noisy: bool) -> None:
         prior = min((look.rate - SELDOM_SINUS) * PRIOR_PER_BEAT, 0.0)
         weigh(run.opening, look.run + prior, look.start, OPENING_LIMITS)
         running, run.opening.convinced = run.opening.convinced, False
-    if not (running and look.rate > settings.ventricular_tachycardia_rate and look.repetition > REPEATS):
+    repeats = REPEATS if state.waves.x.near_baseline < BUSY else REPEATS_IF_LONE
+    if not running:
+        return
+    rate, until = _rate_and_end(state)
+    if not (rate > settings.ventricular_tachycardia_rate and look.repetition > repeats):
         return
     # Once the run is longer than one look, its waves are counted on.
     run.onset = max(look.first_wave if run.seen_until < look.start else run.onset, run.conducted_until)
-    run.seen_until, run.last_wave, run.rate = look.stop, look.last_wave, look.rate
+    run.seen_until, run.last_wave, run.rate = look.stop, look.last_wave, rate
     labels = state.ventricular_run
     if labels.length >= FEWEST_BEATS and abs(labels.onset - run.onset) < SAME_ONSET_S:  # beats are exact
         run.onset = labels.onset
     count = np.floor((run.last_wave - run.onset) * run.rate / 60 + END_WAVES)
     if count >= settings.ventricular_tachycardia_beats:
-        show(state.signs, VT, run.onset, run.last_wave - 60 / run.rate, run.rate, count)
+        show(state.signs, VT, run.onset, until, run.rate, count)
         state.ventricular_run.others = 0
-        state.signs.bits &= ~(1 << OTHER_BEATS)
+        state.signs.bits = state.signs.bits & ~(1 << OTHER_BEATS) | 1 << CLEAR_BEAT
 
 
 @kernel

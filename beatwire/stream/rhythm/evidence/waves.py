@@ -13,6 +13,7 @@ from beatwire.stream.feature_log import FEATURE_LOG, log_features
 from beatwire.stream.network import run_network
 from beatwire.stream.records import RATE, RING, Trace, named_vector
 from beatwire.stream.rhythm.evidence.fibrillation import NO, judge_fibrillation, suspects_vf
+from beatwire.stream.rhythm.evidence.history import KEPT, past
 from beatwire.stream.rhythm.evidence.own_qrs import OWN_QRS, find_own_qrs
 from beatwire.stream.rhythm.evidence.silence import TRUSTED_QUALITY
 from beatwire.stream.rhythm.evidence.wave_features import (
@@ -28,7 +29,7 @@ from beatwire.stream.rhythm.evidence.wave_features import (
     describe_shape,
     describe_wearer,
 )
-from beatwire.stream.rhythm.evidence.wave_runs import judge_wave_run
+from beatwire.stream.rhythm.evidence.wave_runs import BUSY, judge_wave_run
 from beatwire.stream.rhythm.networks import NETWORKS, STARTS
 from beatwire.stream.rhythm.rhythms import IN_VF
 from beatwire.stream.rhythm.signs import POOR_SIGNAL
@@ -43,11 +44,11 @@ KEPT_S = (RING - 64) / RATE  # of the trace, less what the filters need before a
 FRESH_S = 0.2  # of new signal, for another look
 SMALLEST = 0.025  # root mean square, in QRS heights: anything finer is a quiet line
 LARGE = 0.12  # waves of this size can hide a beat
-BUSY = 0.45  # waves spend less than this share of their time near the baseline; lone beats spend more
 HUMMING = 0.2  # the log of the frequency, in radians a sample, above which it is hiss or hum
 # The own QRS is on schedule with this share of the expected beats, and no longer gap in usual intervals.
 OWN_COUNT, OWN_GAP, OWN_LIKENESS = (0.5, 1.5), 1.8, 0.72
 OWN_PER_WAVE = 0.75  # with more, the waves are the beats themselves
+UNMARKED, UNMARKED_FOR = 0.965, 2.0  # each wave's likeness to the last, and for how many usual intervals
 ARTEFACT_DOUBT, ARTEFACT_LASTS_S = 4.0, 3.0  # log odds; the own QRS can be lost for a look or two
 
 LOOK = np.dtype(
@@ -114,12 +115,25 @@ def _measure(
 
 
 @kernel
-def _judge_artefact(waves: Record, height: float, stop: float) -> None:
+def _are_unmarked(history: Record, usual_rr: float) -> bool:
+    """An own QRS would mark some of the waves. Where all are alike, it is their edges that were matched."""
+    seconds = 0.0
+    for age in range(min(history.count, KEPT)):
+        beat = past(history, age)
+        if not (beat.ventricular and beat.echo > UNMARKED):
+            break
+        seconds += beat.rr
+    return seconds > UNMARKED_FOR * usual_rr
+
+
+@kernel
+def _judge_artefact(state: Record, run_odds: float, stop: float) -> None:
     """If the own QRS keeps its schedule through large waves, and not in step with them, they are artefact."""
-    x = waves.x
+    waves, x, height = state.waves, state.waves.x, state.wearer.height
     large = waves.stretch.rms > LARGE * height > 0 and x.near_baseline < BUSY
     on_time = OWN_COUNT[0] < x.own_count < OWN_COUNT[1] and x.own_gap < OWN_GAP
     artefact = large and on_time and x.own_likeness > OWN_LIKENESS and x.own_per_wave < OWN_PER_WAVE
+    artefact = artefact and not (run_odds > 0 and _are_unmarked(state.history, state.wearer.rr))
     waves.obscured_until = stop if large else waves.obscured_until
     waves.artefact_until = stop if artefact else waves.artefact_until
     waves.artefact_looks = waves.artefact_looks + 1 if artefact else 0
@@ -139,9 +153,9 @@ def look_at_waves(
     length = int((stop - start) * THIN_RATE + 1e-6) // LANES * LANES
     look.start, look.stop = stop - length / THIN_RATE, stop
     if _measure(state, signal, templates, slope, trace, int(look.start * RATE), length):
-        _judge_artefact(waves, state.wearer.height, stop)
-        doubt = ARTEFACT_DOUBT if waves.artefact_until > max(stop - ARTEFACT_LASTS_S, 0.0) else 0.0
         at = run_network(weights, np.int64(START), LAYERS, x.values[:])
+        _judge_artefact(state, np.float64(x.values[at + RUN]), stop)
+        doubt = ARTEFACT_DOUBT if waves.artefact_until > max(stop - ARTEFACT_LASTS_S, 0.0) else 0.0
         look.vf_begins, look.vf_goes_on = x.values[at + VF_BEGINS] - doubt, x.values[at + VF_GOES_ON] - doubt
         look.run, look.rate, look.repetition = x.values[at + RUN] - doubt, stretch.rate, x.repetition
         look.first_wave, look.last_wave = look.start + stretch.first, look.start + stretch.last
