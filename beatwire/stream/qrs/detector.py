@@ -33,7 +33,6 @@ WARM_UP = round(1.3 * RATE)  # the first beat waits, so that a T wave is not tak
 SEARCH_BACK = 1.6 * RATE
 WORTH_A_SECOND_LOOK = 0.02
 CUT_OFF = 0.04 * RATE  # a wave this near the start cannot be told from the start itself
-STALE, DWARFS = 3.0 * RATE, 8.0  # without a beat; and a wave's steepness over that of the beats so far
 SMALLEST_QRS = 2.5  # in counts of the converter: a flickering last bit is no heartbeat
 
 DETECTOR = np.dtype(
@@ -56,13 +55,6 @@ DETECTOR = np.dtype(
     ],
     align=True,
 )
-
-
-@kernel
-def _outgrows_gain(candidate: Record, history: Record, templates: Record) -> bool:
-    """Blips from before the electrodes were on set a gain under which every true beat looks like artefact."""
-    unproven = history.beats > 0 and not templates.earned and candidate.centre - history.last.centre > STALE
-    return bool(unproven and candidate.steepness > DWARFS * history.steepness)
 
 
 @kernel
@@ -94,9 +86,6 @@ def detect_tick(
             continue
         measure_candidate(candidate, trace, history.lean)
         if candidate.apex < DELAY + CUT_OFF or candidate.height < SMALLEST_QRS * resolution(intake):
-            continue
-        if _outgrows_gain(candidate, history, templates):
-            history.beats, held.certainty = 0, 0.0
             continue
         own_tick = max(int(candidate.apex) // TICK, 0)
         candidate.breaks_before = state.breaks[(own_tick - 2) % TICKS_KEPT]

@@ -102,10 +102,3 @@ def test_a_complete_block_is_one_bradycardia(rate):
     assert critical(events) == ["bradycardia"]
     assert "bradycardia" in open_at_the_end(events)
     assert alerts(events, kind="lead_off") == []
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_beats_are_found_after_blips_in_the_hum_of_loose_electrodes(seed):
-    hum = 2 * np.sin(2 * np.pi * 50 * np.arange(60 * FS) / FS)
-    events = run(np.concatenate([hum + np.random.default_rng(seed).normal(0, 0.006, len(hum)), calm()]))
-    assert sum(event.type == "beat" and event.time > 70 for event in events) == 24

@@ -71,7 +71,7 @@ def _judge_rate(state: Record, kind: int, limit: float, beats: int, sign: float)
     fell = sign < 0 and earlier > 0 and interval > ABRUPT_FALL * mean_interval(rates, earlier, count)
     sinus = not (fell or rates.jumped) and 2 * ventricular < count
     sinus &= SINUS_RATES[0] <= rate <= SINUS_RATES[1]
-    rates.gradual = sinus and (rates.gradual or not holds)
+    rates.gradual = sinus and (rates.gradual or not holds or sign > 0)  # a fall is seen only as it happens
     until = rates.until if excess > 0 else signs.conditions[kind].until
     show(signs, kind, first, until, rate, float(beats))
 

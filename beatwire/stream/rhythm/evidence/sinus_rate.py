@@ -51,10 +51,9 @@ def follow_sinus_rate(state: Record, usual_breadth: float) -> None:
     first = past(history, np.int64(READING)).time
     rate = 60 * READING / (beat.time - first)
     if settings.bradycardia_rate < rate < settings.tachycardia_rate:
-        rates.jumped, rates.gradual = False, rates.gradual or rates.jumped
+        rates.jumped = False
     elif rates.jumped:
         rates.jumped = not (beat.own and sinus.rate / NEAR < rate < sinus.rate * NEAR)
-        rates.gradual = not rates.jumped
     elif sinus.rate > 0:
         rates.jumped = not _is_reachable(sinus, rate, first)
     else:
