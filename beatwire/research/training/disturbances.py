@@ -175,6 +175,13 @@ def move_electrode(excerpt: Excerpt, rng: Rng) -> Excerpt:
     return replace(excerpt, signal=signal, noise=noise)
 
 
+def change_posture(excerpt: Excerpt, rng: Rng) -> Excerpt:
+    """The wearer turns over: within a few beats the waves take a new size, and a somewhat new shape."""
+    turned = np.exp(rng.uniform(-0.8, 0.8)) * _turn(excerpt, rng.normal(0, 0.5), np.exp(rng.normal(0, 0.35)))
+    after = np.clip((excerpt.clock - rng.uniform(0.15, 0.7) * excerpt.duration) / rng.uniform(0.3, 4), 0, 1)
+    return replace(excerpt, signal=(1 - after) * (excerpt.signal - np.median(excerpt.signal)) + after * turned)
+
+
 def add_hum(excerpt: Excerpt, rng: Rng) -> Excerpt:
     hum = rng.uniform(0, 2) * np.sin(2 * np.pi * (rng.choice([50, 60]) + rng.normal(0, 0.1)) * excerpt.clock)
     wander = rng.uniform(0, 4) * rng.random() * np.sin(2 * np.pi * rng.uniform(0.1, 0.6) * excerpt.clock)

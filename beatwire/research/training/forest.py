@@ -44,6 +44,8 @@ def draw_excerpt(patient: Patient, noises: list[Samples], rng: np.random.Generat
         excerpt = retime(excerpt, rng, stops=False)
     if rng.random() < 0.12:
         excerpt = disturbances.drift_axis(excerpt, rng)
+    elif rng.random() < 0.08:
+        excerpt = disturbances.change_posture(excerpt, rng)
     if rng.random() < 0.04:
         excerpt = disturbances.raise_t_waves(excerpt, rng)
     if rng.random() < 0.15:

@@ -277,6 +277,7 @@ def plan_beats(excerpt: Excerpt, rng: np.random.Generator, stops: bool) -> Plann
     if heart.usual == "N" and heart.sinus > 0.5:
         episodes += [heart.av_block, heart.av_block, heart.atrial_run, *[heart.atrial_pattern] * 2]
         episodes += [heart.atrial_paroxysm, heart.atrial_paroxysm, heart.ventricular_lookalike]
+        episodes += [heart.ventricular_lookalike] * (0 if stops else 2)
         episodes += [heart.sick_sinus, heart.sick_sinus, heart.fibrillation]
         episodes += [heart.sinus_arrhythmia] * 2 + [heart.wenckebach] * 3
     episode = episodes[rng.integers(len(episodes))]

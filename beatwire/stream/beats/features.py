@@ -24,7 +24,7 @@ from beatwire.stream.beats.morphology import (
     find_shifted_p_wave,
     learn_usual,
 )
-from beatwire.stream.beats.usual_beat import learn_beat, looks_ventricular
+from beatwire.stream.beats.usual_beat import learn_beat, looks_ventricular, widest_early_shape
 from beatwire.stream.beats.waves import measure_qrs
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.numeric import TINY, balance
@@ -36,6 +36,7 @@ COMPANY_FEATURES = (
     "cluster_likeness", "cluster_share", "cluster_prematurity", "cluster_pause",
     "noise", "certainty", "neighbour_certainty", "edge_likeness", "edge_gain", "echo", "next_echo",
     "dominant_weight", "usual_absent", "rr_over_usual_beat", "dominant_prematurity",
+    "breadth_over_pvcs", "pvc_breadth_ratio",
 )  # fmt: skip
 FEATURES = TIMING_FEATURES + QRS_FEATURES + P_FEATURES + COMPANY_FEATURES
 LONGEST_NEXT_S = 2.2
@@ -135,6 +136,9 @@ def describe_beat(
     x.dominant_weight, x.dominant_prematurity = min(dominant.weight, 12.0), dominant.prematurity
     x.usual_absent = min(templates.absent, 12.0)
     x.rr_over_usual_beat = before / (dominant.rr + 1e-3)
+    pvcs = beat if first else templates.clusters[widest_early_shape(templates)]
+    x.breadth_over_pvcs = balance(min(beat.breadth, cluster.breadth), pvcs.breadth)
+    x.pvc_breadth_ratio = balance(pvcs.breadth, dominant.breadth)
 
     trust = max(peak.certainty**2 * (1 - 0.9 * peak.noise), 0.01)
     noisy = templates.earned and peak.noise > TOO_NOISY

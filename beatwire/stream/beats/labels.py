@@ -4,14 +4,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.stream.beats.features import TOO_NOISY
+from beatwire.stream.beats.waves import NARROW
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.records import RATE, N, Q, S, V
 
 FAVOUR = (1.0, 1.3, 1.15, 1.5, 0.5)  # by label; from cross-validation
-NARROW = 0.055 * RATE  # at a quarter of the height
 NEAR_USUAL = 0.4  # the difference from the usual QRS, over its size
 DISPLACED = 4  # beats since the last usual one
 ABERRANT_S = 0.435  # from about 140 a minute, the rate alone can change a QRS
+NARROW_BREADTH = 0.031 * RATE
+WIDE_PVCS, FAR_NARROWER = 0.15, -0.14  # one breadth against another, as (a - b) / (a + b)
+UNHURRIED_S = 0.6  # too slow for VT
+ON_TIME = 0.9  # of the sinus interval
+SAME_AXIS = 0.7  # the likeness to the usual QRS
 DOUBT = 0.55
 IN_STEP = 0.88  # an interval over the one before
 PAUSE, BLOCKED_PAUSE = 1.2, 1.5  # the next interval over this one
@@ -29,10 +34,29 @@ def _ends_conducted_group(x: Record, previous: int) -> bool:
 
 
 @kernel
+def _is_unlike_pvcs(x: Record) -> bool:
+    """The QRS is narrow, in a lead that is known to show this wearer's PVCs as wide."""
+    narrow = x.quarter_width < NARROW or x.breadth < NARROW_BREADTH
+    return narrow and x.pvc_breadth_ratio > WIDE_PVCS and x.breadth_over_pvcs < FAR_NARROWER  # type: ignore[no-any-return]
+
+
+@kernel
+def _allow_for_conduction(odds: NDArray[np.float64], x: Record) -> None:
+    """A fast rate or a new posture changes a conducted QRS. Such a beat gives up its odds of V."""
+    if not _is_unlike_pvcs(x):
+        return
+    if x.run_length >= 2 and x.rr < ABERRANT_S:
+        odds[S], odds[V] = odds[S] + odds[V], 0.0
+    elif x.rr > UNHURRIED_S and x.rr_over_sinus > ON_TIME and x.qrs_likeness > SAME_AXIS:
+        odds[N], odds[V] = odds[N] + odds[V], 0.0
+
+
+@kernel
 def choose_label(
     odds: NDArray[np.float64], x: Record, fibrillating: bool, previous: int
 ) -> tuple[int, float]:
     """Return the label and the confidence in it. `x` holds the beat's features, `previous` the last label."""
+    _allow_for_conduction(odds, x)  # in place, since the rhythm stage counts a run by its odds too
     # Fibrillating atria give the ventricles no schedule for a beat to be early on.
     label, confidence = N, odds[N] + (odds[S] if fibrillating else 0.0)
     for other in range(V if fibrillating else S, Q + 1):
@@ -46,7 +70,7 @@ def choose_label(
         label, confidence = V, odds[V]
     # A wide shape that is common, on time and unhurried is a pacemaker's or a blocked bundle's.
     habitual = x.cluster_share > 0.2 and x.cluster_prematurity > 0.93 and x.rr_over_mean > 0.9
-    if label == V and habitual and x.rr > 0.6:
+    if label == V and habitual and x.rr > UNHURRIED_S:
         label = Q
     # A sustained tachycardia with a narrow QRS comes from above the ventricles.
     # Only a fast one can have a new shape.

@@ -3,6 +3,7 @@
 Labels play no part here, so one wrong label cannot breed more.
 """
 
+from beatwire.stream.beats.waves import NARROW
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.numeric import TINY
 from beatwire.stream.qrs.templates import CLUSTERS, blend_beat, found_cluster
@@ -14,6 +15,7 @@ WIDER = 1.12  # breadth over the usual beat's
 PREMATURE = 0.88  # a shape whose beats come this early, on average, is ectopic
 SLOWER = 1.15
 KNOWN = 8.0  # the weight at which a shape is well known
+SEEN_AGAIN = 1.5  # the weight at which it is more than an accident
 LOYALTY = 1.2  # keeps two shapes of like merit from taking turns
 # Clean beats without the usual one, before another shape takes its place. A narrow shape at a calm rate
 # is a moved electrode. At a fast rate an alarm must have time to start, and a wide shape may be an escape.
@@ -28,6 +30,18 @@ def looks_ventricular(templates: Record, home: int) -> bool:
     shape = templates.beat if home < 0 else templates.clusters[home]
     wider = shape.breadth > WIDER * templates.clusters[templates.dominant].breadth
     return wider or (home >= 0 and shape.prematurity < PREMATURE)  # type: ignore[no-any-return]
+
+
+@kernel
+def widest_early_shape(templates: Record) -> int:
+    """The cluster that most likely holds the wearer's PVCs; the dominant one if none is known."""
+    widest = templates.dominant
+    for k in range(CLUSTERS):
+        cluster = templates.clusters[k]
+        known = cluster.weight >= SEEN_AGAIN and cluster.prematurity < PREMATURE
+        if known and cluster.breadth > templates.clusters[widest].breadth:
+            widest = k
+    return widest  # type: ignore[no-any-return]
 
 
 @kernel
@@ -48,7 +62,9 @@ def _ends_opening_tachycardia(templates: Record, cluster: Record) -> bool:
 @kernel
 def _outlasts_usual(templates: Record, cluster: Record) -> bool:
     patience = PATIENCE_IF_FAST if cluster.rr < FAST_S else PATIENCE
-    if cluster.breadth > WIDER * templates.clusters[templates.dominant].breadth:
+    usual = templates.clusters[templates.dominant]
+    may_be_escape = cluster.quarter_width > NARROW or cluster.rr > SLOWER * usual.rr
+    if may_be_escape and cluster.breadth > WIDER * usual.breadth:
         patience = PATIENCE_IF_WIDER
     return templates.displaced >= patience and cluster.weight > 0.6 * patience  # type: ignore[no-any-return]
 

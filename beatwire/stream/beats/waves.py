@@ -6,12 +6,13 @@ from beatwire.stream.compiled.intrinsics import dot
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.numeric import TINY, cosine
 from beatwire.stream.qrs.templates import BEFORE, SHAPE, SPAN
-from beatwire.stream.records import Trace
+from beatwire.stream.records import RATE, Trace
 
 ONES = np.ones(SPAN, dtype=np.float32)
 RAMP = np.arange(SPAN, dtype=np.float32)
 REACH = 11
 LONGEST_FLANK = 20  # 110 ms
+NARROW = 0.055 * RATE  # the width of a QRS at a quarter of its height
 
 
 @kernel
