@@ -179,7 +179,9 @@ def change_posture(excerpt: Excerpt, rng: Rng) -> Excerpt:
     """The wearer turns over: within a few beats the waves take a new size, and a somewhat new shape."""
     turned = np.exp(rng.uniform(-0.8, 0.8)) * _turn(excerpt, rng.normal(0, 0.5), np.exp(rng.normal(0, 0.35)))
     after = np.clip((excerpt.clock - rng.uniform(0.15, 0.7) * excerpt.duration) / rng.uniform(0.3, 4), 0, 1)
-    return replace(excerpt, signal=(1 - after) * (excerpt.signal - np.median(excerpt.signal)) + after * turned)
+    return replace(
+        excerpt, signal=(1 - after) * (excerpt.signal - np.median(excerpt.signal)) + after * turned
+    )
 
 
 def add_hum(excerpt: Excerpt, rng: Rng) -> Excerpt:

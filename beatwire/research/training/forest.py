@@ -24,7 +24,7 @@ EXCERPT_S, SHORT_EXCERPT_S = 120.0, 25.0  # short ones teach the opening of a st
 VARIATIONS = 40  # a patient
 PLAIN_KEPT = 0.15  # of the normal beats that are on time and like their template
 PLAIN_WEIGHT = PLAIN_KEPT**-0.5
-UNALTERED_WEIGHT = 3.0
+UNALTERED_WEIGHT = 2.0
 ENOUGH_OF_A_KIND = 800
 SINE_BREADTH = 8.5  # in samples: QRS and T have merged into one wave
 

@@ -54,7 +54,7 @@ class Heart:
         # Early beats may meet a bundle branch that has not quite recovered.
         self.aberrancy = (1.0, 1.0, 0.0)
         if rng.random() < 0.5:
-            self.aberrancy = (rng.uniform(0.95, 1.25), rng.uniform(0.7, 1.6), rng.normal(0, 0.25))
+            self.aberrancy = (rng.uniform(0.95, 1.25), rng.uniform(0.7, 1.3), rng.normal(0, 0.25))
 
     def _any_normal(self) -> int:
         return int(self.normal[int(self.rng.random() * len(self.normal))])
@@ -212,7 +212,7 @@ class Heart:
     def ventricular_lookalike(self) -> PlannedBeats:
         """In some leads a ventricular beat has nearly the normal QRS, and only its T wave tells."""
         coupling = self.rng.uniform(0.6, 0.92)
-        form = self.rng.uniform(0.85, 1.2), self.rng.uniform(0.75, 1.25), self.rng.normal(0, 0.2)
+        form = self.rng.uniform(0.85, 1.2), self.rng.uniform(0.75, 1.7), self.rng.normal(0, 0.2)
         t_wave = self.rng.uniform(0.15, 0.45) * self.rng.choice([-1, 1])
         for _ in self._count(1, 6):
             yield PlannedBeat(

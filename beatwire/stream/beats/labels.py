@@ -16,7 +16,7 @@ NARROW_BREADTH = 0.031 * RATE
 WIDE_PVCS, FAR_NARROWER = 0.15, -0.14  # one breadth against another, as (a - b) / (a + b)
 UNHURRIED_S = 0.6  # too slow for VT
 ON_TIME = 0.9  # of the sinus interval
-SAME_AXIS = 0.7  # the likeness to the usual QRS
+SAME_AXIS = 0.8  # the likeness to the usual QRS
 DOUBT = 0.55
 IN_STEP = 0.88  # an interval over the one before
 PAUSE, BLOCKED_PAUSE = 1.2, 1.5  # the next interval over this one
@@ -34,18 +34,14 @@ def _ends_conducted_group(x: Record, previous: int) -> bool:
 
 
 @kernel
-def _is_unlike_pvcs(x: Record) -> bool:
-    """The QRS is narrow, in a lead that is known to show this wearer's PVCs as wide."""
-    narrow = x.quarter_width < NARROW or x.breadth < NARROW_BREADTH
-    return narrow and x.pvc_breadth_ratio > WIDE_PVCS and x.breadth_over_pvcs < FAR_NARROWER  # type: ignore[no-any-return]
-
-
-@kernel
 def _allow_for_conduction(odds: NDArray[np.float64], x: Record) -> None:
-    """A fast rate or a new posture changes a conducted QRS. Such a beat gives up its odds of V."""
-    if not _is_unlike_pvcs(x):
+    """A fast rate or a new posture changes a conducted QRS, but leaves it narrow.
+
+    Narrowness speaks against V only in a lead that is known to show this wearer's PVCs as wide.
+    """
+    if x.pvc_breadth_ratio < WIDE_PVCS or (x.quarter_width > NARROW and x.breadth > NARROW_BREADTH):
         return
-    if x.run_length >= 2 and x.rr < ABERRANT_S:
+    if x.run_length >= 2 and x.rr < ABERRANT_S and x.breadth_over_pvcs < FAR_NARROWER:
         odds[S], odds[V] = odds[S] + odds[V], 0.0
     elif x.rr > UNHURRIED_S and x.rr_over_sinus > ON_TIME and x.qrs_likeness > SAME_AXIS:
         odds[N], odds[V] = odds[N] + odds[V], 0.0
