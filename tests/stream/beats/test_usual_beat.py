@@ -60,3 +60,25 @@ def test_noise_does_not_wear_the_usual_beat_away():
     noise = np.convolve(np.random.default_rng(0).normal(0, 0.25, 300 * FS), np.hanning(12), "same")
     monitor.push(signal[30 * FS :] + noise)
     assert np.corrcoef(before, monitor.template().samples)[0, 1] > 0.97
+
+
+TALL_AND_NARROW = ((0, 0.06, 2, True), (0.04, 0.05, -1.2, True), (0.2, 0.14, -0.6, False))
+
+
+def after_pvcs(run, shape):
+    """The labels of a run that follows 40 s of sinus rhythm, in which every fifth beat is a wide PVC."""
+    beats = every(0.8, 0.5, 40)
+    early = np.arange(len(beats)) % 5 == 3
+    signal = draw(run[-1] + 0.5, (beats[~early], SINUS), (beats[early] - 0.3, VENTRICULAR), (run, shape))
+    found, labels = label_beats(signal)
+    return labels[found > run[0] - 0.1]
+
+
+def test_a_fast_narrow_run_is_s_in_a_wearer_whose_pvcs_are_wide():
+    run = every(0.4, 40.15, 70)
+    assert after_pvcs(run, TALL_AND_NARROW)[1:].tolist() == ["S"] * (len(run) - 1)
+
+
+def test_a_fast_run_of_the_wearers_pvcs_is_v():
+    run = every(0.4, 40.15, 70)
+    assert after_pvcs(run, VENTRICULAR).tolist() == ["V"] * len(run)
