@@ -16,7 +16,8 @@ NARROW_BREADTH = 0.031 * RATE
 WIDE_PVCS, FAR_NARROWER = 0.15, -0.14  # one breadth against another, as (a - b) / (a + b)
 UNHURRIED_S = 0.6  # too slow for VT
 ON_TIME = 0.9  # of the sinus interval
-SAME_AXIS = 0.8  # the likeness to the usual QRS
+ON_SCHEDULE = 0.08  # two intervals against one of the sinus node
+SAME_AXIS, SAME_QRS = 0.8, 0.95  # the likeness to the usual QRS
 DOUBT = 0.55
 IN_STEP = 0.88  # an interval over the one before
 PAUSE, BLOCKED_PAUSE = 1.2, 1.5  # the next interval over this one
@@ -31,6 +32,13 @@ def _ends_conducted_group(x: Record, previous: int) -> bool:
     in_step = previous == N and x.rr_over_previous > IN_STEP and x.next_rr_over_rr > BLOCKED_PAUSE
     late_sinus_p = x.shifted_p_match > SAME_P_WAVE and x.p_shift >= LONGER_PR and x.next_rr_over_rr > PAUSE
     return in_step or late_sinus_p  # type: ignore[no-any-return]
+
+
+@kernel
+def _follows_interpolated_pvc(x: Record, previous: int) -> bool:
+    """The PVC fell between two sinus beats, so the second only seems early."""
+    both = x.rr_over_sinus * (1 + 1 / x.rr_over_previous)
+    return previous == V and abs(both - 1) < ON_SCHEDULE and x.qrs_likeness > SAME_QRS  # type: ignore[no-any-return]
 
 
 @kernel
@@ -58,7 +66,7 @@ def choose_label(
     for other in range(V if fibrillating else S, Q + 1):
         if odds[other] * FAVOUR[other] > confidence * FAVOUR[label]:
             label, confidence = other, odds[other]
-    if label == S and _ends_conducted_group(x, previous):
+    if label == S and (_ends_conducted_group(x, previous) or _follows_interpolated_pvc(x, previous)):
         label, confidence = N, odds[N]
     # In doubt, a QRS that is far from the usual one, or has displaced it, takes the graver label.
     displaced = x.usual_absent >= DISPLACED and x.cluster_qrs_residual > NEAR_USUAL

@@ -4,6 +4,11 @@ import numpy as np
 import pytest
 
 from beatwire import Monitor
+from beatwire.models.default import shipped_weights
+from beatwire.research.training.capture import detector_only
+from beatwire.stream.engine import Engine
+from beatwire.stream.records import V
+from beatwire.stream.rhythm import AlertSettings
 from tests.stream.drawn_ecg import FS, NARROW, P_WAVE, VENTRICULAR, draw, every, label_beats, share_found
 
 SINUS = NARROW + P_WAVE
@@ -62,23 +67,27 @@ def test_noise_does_not_wear_the_usual_beat_away():
     assert np.corrcoef(before, monitor.template().samples)[0, 1] > 0.97
 
 
-TALL_AND_NARROW = ((0, 0.06, 2, True), (0.04, 0.05, -1.2, True), (0.2, 0.14, -0.6, False))
-
-
-def after_pvcs(run, shape):
-    """The labels of a run that follows 40 s of sinus rhythm, in which every fifth beat is a wide PVC."""
+def labels_of_run(run, shape, pvcs):
+    """Forty seconds of sinus rhythm come first. The forest calls every beat V, so only the rules tell."""
     beats = every(0.8, 0.5, 40)
     early = np.arange(len(beats)) % 5 == 3
-    signal = draw(run[-1] + 0.5, (beats[~early], SINUS), (beats[early] - 0.3, VENTRICULAR), (run, shape))
-    found, labels = label_beats(signal)
+    fifth = (beats[early] - 0.3, VENTRICULAR) if pvcs else (beats[early], SINUS)
+    signal = draw(run[-1] + 0.5, (beats[~early], SINUS), fifth, (run, shape))
+    weights = detector_only(shipped_weights().verifier)
+    weights = weights._replace(leaves=np.roll(weights.leaves, V, axis=1))
+    found, labels = label_beats(signal, Engine(FS, weights, AlertSettings(), "iir"))
     return labels[found > run[0] - 0.1]
 
 
-def test_a_fast_narrow_run_is_s_in_a_wearer_whose_pvcs_are_wide():
-    run = every(0.4, 40.15, 70)
-    assert after_pvcs(run, TALL_AND_NARROW)[1:].tolist() == ["S"] * (len(run) - 1)
-
-
-def test_a_fast_run_of_the_wearers_pvcs_is_v():
-    run = every(0.4, 40.15, 70)
-    assert after_pvcs(run, VENTRICULAR).tolist() == ["V"] * len(run)
+@pytest.mark.parametrize(
+    ("rr", "shape", "pvcs", "label"),
+    [
+        (0.4, NARROW, True, "S"),
+        (0.4, NARROW, False, "V"),
+        (0.4, VENTRICULAR, True, "V"),
+        (0.5, NARROW, True, "V"),
+    ],
+    ids=["narrow", "no PVCs known", "the wearer's PVC", "too slow for aberrancy"],
+)
+def test_a_fast_run_is_s_only_if_it_is_far_narrower_than_the_wearers_pvcs(rr, shape, pvcs, label):
+    assert labels_of_run(every(rr, 39.7 + rr, 46), shape, pvcs)[1:10].tolist() == [label] * 9
