@@ -24,8 +24,8 @@ def test_svdb_cross_validated(data):
     assert len(beats["records"]) >= 52
     assert gross["qrs"]["se"] >= 99.7
     assert gross["qrs"]["ppv"] >= 99.8
-    assert gross["classes"]["V"]["f1"] >= 78
-    assert gross["classes"]["S"]["f1"] >= 68
+    assert gross["classes"]["V"]["f1"] >= 87.5
+    assert gross["classes"]["S"]["f1"] >= 77
 
 
 def test_mitdb(data):

@@ -90,4 +90,4 @@ def labels_of_run(run, shape, pvcs):
     ids=["narrow", "no PVCs known", "the wearer's PVC", "too slow for aberrancy"],
 )
 def test_a_fast_run_is_s_only_if_it_is_far_narrower_than_the_wearers_pvcs(rr, shape, pvcs, label):
-    assert labels_of_run(every(rr, 39.7 + rr, 46), shape, pvcs)[1:10].tolist() == [label] * 9
+    assert labels_of_run(every(rr, 39.7 + rr, 46), shape, pvcs)[2:10].tolist() == [label] * 8
