@@ -12,7 +12,7 @@ from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.numeric import TINY, cosine
 from beatwire.stream.qrs.angle import find_centre
 from beatwire.stream.qrs.candidates import RECENT
-from beatwire.stream.qrs.templates import BEFORE
+from beatwire.stream.qrs.templates import BEFORE, match_shape
 from beatwire.stream.records import RATE, WRAP, Trace
 
 FAINT = 0.34  # of the usual beat's height; P waves reach a fifth, and the filter shortens a narrow QRS
@@ -27,6 +27,7 @@ FORGOTTEN = 2.5 * RATE
 PLACES = np.array([*range(-44, -28, 2), *range(29, 61, 2)])
 HUMP = 12
 BOTH_FLANKS = 24  # the longest P wave
+FARTHEST_OFF = 12
 CLEARANCE = 28  # a place this near another faint wave shows only that wave
 LEAST_HUMPS = len(PLACES) * 0.02**2  # their energy, in QRS heights
 SAME_QRS, EXACT_QRS = 0.8, 0.95
@@ -56,7 +57,19 @@ def _measure_humps(humps: Trace, wave: Trace, at: int, height: float, before: fl
     for k in range(len(PLACES)):
         place = at + PLACES[k]
         clear = CLEARANCE - before < PLACES[k] < after - CLEARANCE
+        clear &= 0 <= place - HUMP < len(wave) - 2 * HUMP
+        place = place if clear else at
         humps[k] = clear * (wave[place] - (wave[place - HUMP] + wave[place + HUMP]) / 2) / (height + TINY)
+
+
+@kernel
+def _off_centre(usual: Record) -> int:
+    """How far the middle of the usual QRS lies from its centre, which for a wide one is on a flank."""
+    total = moment = 0.0
+    for k in range(-BOTH_FLANKS, BOTH_FLANKS + 1):
+        energy = np.float64(usual.wave[BEFORE + k] - usual.wave[BEFORE + k - 1]) ** 2
+        total, moment = total + energy, moment + energy * k
+    return min(max(int(np.rint(moment / (total + TINY))), -FARTHEST_OFF), FARTHEST_OFF)
 
 
 @kernel
@@ -66,7 +79,7 @@ def _weigh_wave(state: Record, usual: Record, trace: Trace, following: float) ->
     _measure_humps(
         humps, trace, ((int(state.centre + 0.5) - BEFORE) & WRAP) + BEFORE, state.height, before, after
     )
-    _measure_humps(expected, usual.wave[:], np.int64(BEFORE), usual.height, before, after)
+    _measure_humps(expected, usual.wave[:], BEFORE + _off_centre(usual), usual.height, before, after)
     energy, usual_energy = dot(humps, 0, humps, 0, count), dot(expected, 0, expected, 0, count)
     mean_energy, shared = dot(mean, 0, mean, 0, count), dot(humps, 0, expected, 0, count)
     kept = repeated = 0.0
@@ -101,7 +114,8 @@ def note_faint_wave(state: Record, candidate: Record, usual: Record, slope: Trac
     # A broad wave's candidate may lie on one flank, and its other flank must not pass for a T wave.
     state.centre = find_centre(slope, int(candidate.centre + 0.5), np.int64(BOTH_FLANKS))
     state.steepness = candidate.steepness
-    state.height, state.likeness = candidate.height, candidate.likeness
+    aligned = match_shape(usual, slope, int(state.centre + 0.5) - _off_centre(usual))[0]
+    state.height, state.likeness = candidate.height, max(candidate.likeness, aligned)
 
 
 @kernel
