@@ -22,7 +22,7 @@ from beatwire.stream.source import Samples
 
 DEFAULT_RATE = 250.0
 BOOT_TEXT = b"beatwire emulator\r\n"
-LUMP_S = 0.016  # a USB adapter's usual latency
+BURST_S = 0.016  # a USB adapter's usual latency
 BLOCK = 8  # samples; whole frames on every board
 PATIENCE_S = 2.0  # with a reader that has stopped reading
 
@@ -75,16 +75,16 @@ class Emulator:
         """Send `signal`, sampled at `fs`, once a reader has come. `speed` may be infinite."""
         format = format or self.board.formats[0]
         counts = to_counts(signal, format.span)
-        step = BLOCK * max(1, round(min(speed, 200) * fs * LUMP_S / BLOCK))
-        lumps = (format.encode(counts[at : at + step], at, fs) for at in range(0, len(counts), step))
-        self.send(lumps, step / fs / speed)
+        step = BLOCK * max(1, round(min(speed, 200) * fs * BURST_S / BLOCK))
+        bursts = (format.encode(counts[at : at + step], at, fs) for at in range(0, len(counts), step))
+        self.send(bursts, step / fs / speed)
 
-    def send(self, lumps: Iterable[bytes], interval: float) -> None:
-        """Write one lump every `interval` seconds without drift, and wait until all have been read."""
+    def send(self, bursts: Iterable[bytes], interval: float) -> None:
+        """Write one burst every `interval` seconds without drift, and wait until all have been read."""
         while self._unread() and self._serve(0.01):  # opening a port flushes the boot text away
             pass
-        for lump, _ in zip(lumps, self._ticks(interval), strict=False):
-            self._write(lump if self._in_tune() else bytes(byte & 0x78 | 0x80 for byte in lump), interval)
+        for burst, _ in zip(bursts, self._ticks(interval), strict=False):
+            self._write(burst if self._in_tune() else bytes(byte & 0x78 | 0x80 for byte in burst), interval)
         deadline = time.monotonic() + 5 * PATIENCE_S
         while self._serve(0.2) and self._unread() and time.monotonic() < deadline:
             pass
@@ -146,7 +146,7 @@ class Emulator:
         if was_sent(commands.stop):
             self.streaming = False
         elif was_sent(commands.ask):
-            self._write(commands.example, LUMP_S)
+            self._write(commands.example, BURST_S)
         elif any(was_sent(commands.start(channel, None)[-1]) for channel in range(6)):
             self.streaming = True
 

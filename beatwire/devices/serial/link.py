@@ -17,7 +17,7 @@ from beatwire.devices.serial.intake import Arrival
 from beatwire.devices.serial.recognise import Recogniser
 from beatwire.devices.serial.wire import Format
 
-GATHER_S = 0.01  # between reads, so that samples travel in small lumps rather than one by one
+GATHER_S = 0.01  # between reads, so that samples travel in small bursts rather than one by one
 COMMAND_PAUSE_S = 0.1  # a BITalino misses commands that come faster
 QUIET_MARGIN = 1.3  # times the silence that ends a command, where a board needs one
 REPLY_S = 0.8

@@ -25,7 +25,7 @@ CHECK_RATE_S = 10.0
 Piece = Chunk | Gap
 
 
-class Lump(NamedTuple):
+class Burst(NamedTuple):
     time: float
     pieces: list[Piece]
     length: int
@@ -45,7 +45,7 @@ class Timeline:
         self._meter = RateMeter(CHECK_RATE_S)
         self._position = 0
         self._recent: deque[Point] = deque()
-        self._held: deque[Lump] = deque()
+        self._held: deque[Burst] = deque()
         self._broken = False
         self._marks = self._marked = 0  # in this spell of leads off: lines, and samples accounted for
         self._marks_since: float | None = None
@@ -55,7 +55,7 @@ class Timeline:
         if self._counts_lead_off or not any(isinstance(piece, Gap) and piece.lead_off for piece in pieces):
             stamped &= self._marks_since is None  # a lead-off mark has no stamp
             self._marks_since = None
-            self._held.append(Lump(time, pieces, sum(map(_length, pieces)), stamped))
+            self._held.append(Burst(time, pieces, sum(map(_length, pieces)), stamped))
             return self._release(wait=True)
         earlier = self.flush()
         pieces = self._time_lead_off(time, pieces)
@@ -110,16 +110,16 @@ class Timeline:
     def _release(self, wait: bool) -> list[Piece]:
         pieces: list[Piece] = []
         while self._held:
-            lump = self._held[0]
-            missing = self._missing_before(lump, wait)
+            burst = self._held[0]
+            missing = self._missing_before(burst, wait)
             if missing is None:
                 break
             if missing:
                 self._meter.restart()
             self._held.popleft()
-            pieces += self._with_gap(lump, missing) if missing else lump.pieces
-            self._advance(lump.time, lump.length + missing)
-            self.measured = self._meter.add(lump.time, self._position) or self.measured
+            pieces += self._with_gap(burst, missing) if missing else burst.pieces
+            self._advance(burst.time, burst.length + missing)
+            self.measured = self._meter.add(burst.time, self._position) or self.measured
         return pieces
 
     @property
@@ -128,11 +128,11 @@ class Timeline:
         return self.measured if self.measured and self.measured < 1.5 * self.fs else self.fs
 
     def _lags(self) -> list[float]:
-        """How far behind the clock the stream is, after each held lump."""
+        """How far behind the clock the stream is, after each held burst."""
         on_time = min(time - (count - self._position) / self._pace for time, count in self._recent)
-        counts = accumulate(lump.length for lump in self._held)
+        counts = accumulate(burst.length for burst in self._held)
         return [
-            lump.time - count / self._pace - on_time for lump, count in zip(self._held, counts, strict=True)
+            burst.time - count / self._pace - on_time for burst, count in zip(self._held, counts, strict=True)
         ]
 
     def _has_settled(self, lags: list[float]) -> bool:
@@ -142,14 +142,14 @@ class Timeline:
         catching_up = min(lags) < min(lags[: len(lags) * 2 // 3]) - JITTER_S / 4
         return not catching_up or waited > LONGEST_HOLD_S
 
-    def _missing_before(self, lump: Lump, wait: bool) -> int | None:
+    def _missing_before(self, burst: Burst, wait: bool) -> int | None:
         """The samples lost beyond those that the bytes show, or None while it is too soon to tell."""
         if not self._recent:
             return 0
         if self._broken:
             return max(1, round(self._lags()[0] * self._pace))  # no backlog outlives a connection
-        damaged = any(isinstance(piece, Gap) and not piece.lead_off for piece in lump.pieces)
-        if not damaged and (lump.stamped or lump.time - self._recent[-1][0] <= JITTER_S):
+        damaged = any(isinstance(piece, Gap) and not piece.lead_off for piece in burst.pieces)
+        if not damaged and (burst.stamped or burst.time - self._recent[-1][0] <= JITTER_S):
             return 0
         lags = self._lags()
         if min(lags) <= (PRECISION_S if damaged else JITTER_S):
@@ -160,12 +160,12 @@ class Timeline:
             missing = cycles if cycles or damaged else missing
         return None if missing and wait and not self._has_settled(lags) else missing
 
-    def _with_gap(self, lump: Lump, missing: int) -> list[Piece]:
-        pieces = lump.pieces
+    def _with_gap(self, burst: Burst, missing: int) -> list[Piece]:
+        pieces = burst.pieces
         for at, piece in enumerate(pieces):
             if isinstance(piece, Gap) and (at == 0 or not self._broken):
                 return [*pieces[:at], piece._replace(length=piece.length + missing), *pieces[at + 1 :]]
-        if lump.length > 2 * JITTER_S * self.fs and missing > 1 and not self._broken:
+        if burst.length > 2 * JITTER_S * self.fs and missing > 1 and not self._broken:
             # A buffer that overflowed keeps its oldest samples, so the loss may lie at either end.
             before, after = (Gap(self.device, self.fs, half) for half in (missing // 2, (missing + 1) // 2))
             return [before, *pieces, after]

@@ -130,13 +130,13 @@ def test_gaps_in_the_times_stay_gaps(tmp_path, monkeypatch, fs, scale, digits, b
     assert_reads(tmp_path, timed(times, values), values, fs)
 
 
-@pytest.mark.parametrize("lump", [1, 8, 73, 250])
-def test_stamps_made_on_arrival_give_the_rate_and_only_the_true_gap(tmp_path, lump):
+@pytest.mark.parametrize("burst", [1, 8, 73, 250])
+def test_stamps_made_on_arrival_give_the_rate_and_only_the_true_gap(tmp_path, burst):
     values = ecg(250, 90)
     values[146 * 125 : 146 * 125 + 1000] = np.nan
     rows = np.arange(len(values))
-    delays = np.random.default_rng(0).exponential(0.015, len(values))[rows // lump]
-    times = np.maximum.accumulate(1.7e9 + (rows // lump + 1) * lump / 250 + delays).round(4)
+    delays = np.random.default_rng(0).exponential(0.015, len(values))[rows // burst]
+    times = np.maximum.accumulate(1.7e9 + (rows // burst + 1) * burst / 250 + delays).round(4)
     recording = open_text(tmp_path, timed(times, values))
     samples = samples_of(recording)
     assert recording.fs == pytest.approx(250, abs=0.3)

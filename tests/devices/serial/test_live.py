@@ -143,8 +143,8 @@ def test_corrupt_and_split_frames():
     data[17 * 700 + 6 : 17 * 703] = dice.randbytes(9)
     del data[17 * 300 + 5]
     cuts = sorted(dice.sample(range(len(data)), 900))
-    lumps = [bytes(data[start:stop]) for start, stop in zip([0, *cuts], [*cuts, None], strict=True)]
-    with plugged("olimex", lambda board: board.send(lumps, 0.0002)) as board:
+    bursts = [bytes(data[start:stop]) for start, stop in zip([0, *cuts], [*cuts, None], strict=True)]
+    with plugged("olimex", lambda board: board.send(bursts, 0.0002)) as board:
         items = collect(board.path, lambda items: samples(items)[-1:] == [1000], board="olimex")
     assert samples(items) == [count for count in counts if count - 1 not in (300, 700, 701, 702)]
     assert [item.length for item in items if isinstance(item, Gap)] == [1, 3]

@@ -12,13 +12,13 @@ from beatwire.errors import BeatwireError
 from beatwire.stream.source import Chunk, End, Gap, Stall
 
 
-def arrivals(name, rate, seconds, *, lost=range(0), off=range(0), late=None, format=None, lump=4):
-    """Sample number n has the value 1 + n % 1000. Lumps come up to 15 ms late, and never out of order."""
+def arrivals(name, rate, seconds, *, lost=range(0), off=range(0), late=None, format=None, burst=4):
+    """Sample number n has the value 1 + n % 1000. Bursts come up to 15 ms late, and never out of order."""
     format, jitter, time = format or BOARDS[name].formats[0], random.Random(0), 0.0
-    for first in range(0, int(rate * seconds), lump):
-        numbers = [n for n in range(first, first + lump) if n not in lost]
+    for first in range(0, int(rate * seconds), burst):
+        numbers = [n for n in range(first, first + burst) if n not in lost]
         data = b"".join(format.encode([None if n in off else 1 + n % 1000], n, rate) for n in numbers)
-        due = (first + lump) / rate
+        due = (first + burst) / rate
         time = max(time, due + jitter.uniform(0, 0.015), late[1] if late and due > late[0] else 0)
         yield 100 + time, data
 
@@ -49,9 +49,9 @@ def gaps(items):
     return [item for item in items if isinstance(item, Gap)]
 
 
-@pytest.mark.parametrize(("rate", "lump"), [(192, 4), (243.7, 4), (250, 50), (1000, 16), (250, 250)])
-def test_an_unknown_rate_is_measured_and_no_sample_is_lost_meanwhile(rate, lump):
-    items = run("text", arrivals("text", rate, 8, lump=lump))
+@pytest.mark.parametrize(("rate", "burst"), [(192, 4), (243.7, 4), (250, 50), (1000, 16), (250, 250)])
+def test_an_unknown_rate_is_measured_and_no_sample_is_lost_meanwhile(rate, burst):
+    items = run("text", arrivals("text", rate, 8, burst=burst))
     assert items[0].fs == pytest.approx(rate, rel=0.003)
     assert len(items[0].samples) > 4 * rate
     assert (signal(items)[0], gaps(items)) == (2, [])
@@ -98,7 +98,7 @@ def test_a_nominal_rate_is_confirmed_in_two_seconds():
 
 
 def test_a_rate_that_the_line_cannot_carry_is_a_recording_played_fast():
-    assert {item.fs for item in run("olimex", arrivals("olimex", 1250, 13, lump=20))} == {250}
+    assert {item.fs for item in run("olimex", arrivals("olimex", 1250, 13, burst=20))} == {250}
 
 
 def test_samples_kept_for_measuring_survive_an_unplug():

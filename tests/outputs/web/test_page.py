@@ -95,7 +95,7 @@ def test_selecting_a_beat_explains_its_label(device_page):
     assert ink_height(panel.locator("canvas")) > 100
 
 
-def test_the_playhead_turns_lumps_into_even_motion(device_page):
+def test_the_playhead_turns_bursts_into_even_motion(device_page):
     steps = device_page.evaluate(
         """async () => {
             const playhead = new (await import("./signal.js")).Playhead();

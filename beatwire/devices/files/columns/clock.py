@@ -93,7 +93,7 @@ class Clock:
     unit: float  # seconds
     daily: bool  # whether it starts again at midnight
     period: float  # seconds between samples
-    steady: bool  # stamped sample by sample, not in lumps as they arrived
+    steady: bool  # stamped sample by sample, not in bursts as they arrived
     tolerance: float  # seconds late that are not yet a gap
     window: int  # rows to look ahead
     precision: float = 0.0  # of `period`, as a fraction
@@ -190,8 +190,8 @@ def find_clock(
         period, tolerance = _rough_step(times, rows), ARRIVAL_JITTER_S
     if not 1e-12 < period < 1e9:
         return None
-    lumps = np.diff(np.flatnonzero(waits > period / 2))
-    window = int(min(max(LOOK_AHEAD_S / period, 3 * np.median(lumps) if len(lumps) else 0), 1e5)) + 8
+    bursts = np.diff(np.flatnonzero(waits > period / 2))
+    window = int(min(max(LOOK_AHEAD_S / period, 3 * np.median(bursts) if len(bursts) else 0), 1e5)) + 8
     return _refine(Clock(column, unit, daily, period, steady, tolerance, window), times, rows, grain)
 
 
@@ -221,7 +221,7 @@ def _refine(rough: Clock, times: Samples, slots: Samples, grain: float) -> Clock
     counted = waits > -max(rough.tolerance, 1.0)
     if rough.steady:
         counted[rows[gaps]] = False
-    else:  # from the end of one lump to the end of another
+    else:  # from the end of one burst to the end of another
         ends = np.flatnonzero(np.diff(times) > rough.period / 2)
         if len(ends) > 2:
             counted[: ends[0]] = counted[ends[-1] :] = False
@@ -234,12 +234,12 @@ def _refine(rough: Clock, times: Samples, slots: Samples, grain: float) -> Clock
 
 
 def _rough_step(stamps: Samples, rows: Samples) -> float:
-    """The usual rise from row to row, measured across enough of them to see through lumps and rounding."""
+    """The usual rise from row to row, measured across enough of them to see through bursts and rounding."""
     waits = np.diff(stamps)
     rising = waits[waits > 0]
     if len(rising) < 2:
         return 0.0
-    # Where the stamps come in lumps, the long waits between lumps hold most of the time.
+    # Where the stamps come in bursts, the long waits between bursts hold most of the time.
     ends = np.flatnonzero(waits >= min(np.quantile(rising, 0.99), 2 * np.median(rising)) / 2)
     reach = max(min(len(ends) // 8, round(200 * len(ends) / len(waits))), 1)
     first, last = ends[:-reach], ends[reach:]

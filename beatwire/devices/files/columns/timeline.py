@@ -70,7 +70,7 @@ class Timeline:
         clock = self._lately or clock
         late, lasting = clock.lateness(times, slots)
         gaps = lasting > clock.tolerance
-        if last and not clock.steady:  # a short final lump is not a late one
+        if last and not clock.steady:  # a short final burst is not a late one
             gaps &= (times[late + 1] < times[-1] - clock.period) | (lasting > 2 * BREAK_S)
         lost[late[gaps]] = np.maximum(lost[late[gaps]], 0) + np.rint(lasting[gaps] / clock.period)
         if last:

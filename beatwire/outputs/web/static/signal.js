@@ -1,4 +1,4 @@
-// The signal as it is drawn: filtered for the eye, and paced so that lumps scroll smoothly.
+// The signal as it is drawn: filtered for the eye, and paced so that bursts scroll smoothly.
 
 import { extent, median, toFloats } from "./dom.js";
 
@@ -99,7 +99,7 @@ export class Signal {
 
 const MEMORY_S = 6;
 
-/** The moment at the right edge of the trace. It trails the newest sample by a little over one lump. */
+/** The moment at the right edge of the trace. It trails the newest sample by a little over one burst. */
 export class Playhead {
   arrivals = [];
   time = 0;
@@ -113,10 +113,10 @@ export class Playhead {
     const [first, last] = [this.arrivals[0], this.arrivals.at(-1)];
     if (first === last) return (this.time = last.end);
     const speed = (last.end - first.end) / Math.max(last.now - first.now, 1e-3);
-    const lump = Math.max(
+    const burst = Math.max(
       ...this.arrivals.slice(1).map((next, index) => next.now - this.arrivals[index].now),
     );
-    const ideal = last.end + speed * (now - last.now - Math.min(1.2 * lump + 0.1, MEMORY_S / 2));
+    const ideal = last.end + speed * (now - last.now - Math.min(1.2 * burst + 0.1, MEMORY_S / 2));
     const error = ideal - this.time;
     const step = error > 2 ? error : elapsed * (speed + error);
     return (this.time = Math.min(this.time + Math.max(step, 0), last.end));
