@@ -1,6 +1,7 @@
 """Run every benchmark, or the ones named: `python -m benchmarks [NAME...]`."""
 
 import importlib
+import os
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from typing import Any
 
 NAMES = (
     "pipeline_speed",
+    "against_release",
     "forest_speed",
     "delays",
     "footprint",
@@ -19,6 +21,10 @@ NAMES = (
     "mqtt_load",
     "mqtt_recovery",
 )
+# glibc hands large arrays back to the system, and the page faults of taking them again swing sleepecg's
+# time by a third. These settings make it keep them, for beatwire and its peers alike.
+STEADY_ALLOCATOR = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(1 << 30)}
+TIMES_CPU = ("pipeline_speed", "against_release")
 
 
 def run(name: str) -> None:
@@ -37,7 +43,9 @@ def main(names: list[str]) -> None:
             continue
         # A process each, so that no benchmark inherits another's memory.
         subprocess.run(
-            [sys.executable, "-c", f"from benchmarks.__main__ import run; run({name!r})"], check=True
+            [sys.executable, "-c", f"from benchmarks.__main__ import run; run({name!r})"],
+            check=True,
+            env=os.environ | (STEADY_ALLOCATOR if name in TIMES_CPU else {}),
         )
 
 

@@ -4,6 +4,7 @@ import statistics
 import subprocess
 import sys
 import time
+from typing import Any
 
 import psutil
 
@@ -20,10 +21,10 @@ PEER = [
 ]
 
 
-def first_line(command: list[str]) -> tuple[float, float]:
+def first_line(command: list[str], **options: Any) -> tuple[float, float]:
     """Seconds until the command prints, and its memory in MB once the pipe is full."""
     began = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, **options) as process:
         if process.stdout is None or not process.stdout.readline():
             raise RuntimeError(f"{command} printed nothing")
         seconds = time.perf_counter() - began
