@@ -15,7 +15,7 @@ ABERRANT_S = 0.435  # from about 140 a minute, the rate alone can change a QRS
 NARROW_BREADTH = 0.031 * RATE
 WIDE_PVCS, FAR_NARROWER = 0.15, -0.14  # one breadth against another, as (a - b) / (a + b)
 UNHURRIED_S = 0.6  # too slow for VT
-ON_TIME = 0.9  # of the sinus interval
+ON_TIME, AFTER_PAUSE = 0.9, 1.1  # of the sinus interval; a PVC is followed by a pause, but a run goes on
 ON_SCHEDULE = 0.08  # two intervals against one of the sinus node
 SAME_AXIS, SAME_QRS = 0.8, 0.95  # the likeness to the usual QRS
 DOUBT = 0.55
@@ -42,16 +42,17 @@ def _follows_interpolated_pvc(x: Record, previous: int) -> bool:
 
 
 @kernel
-def _allow_for_conduction(odds: NDArray[np.float64], x: Record) -> None:
+def _allow_for_conduction(odds: NDArray[np.float64], x: Record, previous: int) -> None:
     """A fast rate or a new posture changes a conducted QRS, but leaves it narrow.
 
     Narrowness speaks against V only in a lead that is known to show this wearer's PVCs as wide.
     """
     if x.pvc_breadth_ratio < WIDE_PVCS or (x.quarter_width > NARROW and x.breadth > NARROW_BREADTH):
         return
+    on_time = x.rr_over_sinus > (AFTER_PAUSE if previous == V else ON_TIME)
     if x.run_length >= 2 and x.rr < ABERRANT_S and x.breadth_over_pvcs < FAR_NARROWER:
         odds[S], odds[V] = odds[S] + odds[V], 0.0
-    elif x.rr > UNHURRIED_S and x.rr_over_sinus > ON_TIME and x.qrs_likeness > SAME_AXIS:
+    elif x.rr > UNHURRIED_S and on_time and x.qrs_likeness > SAME_AXIS:
         odds[N], odds[V] = odds[N] + odds[V], 0.0
 
 
@@ -60,7 +61,7 @@ def choose_label(
     odds: NDArray[np.float64], x: Record, fibrillating: bool, previous: int
 ) -> tuple[int, float]:
     """Return the label and the confidence in it. `x` holds the beat's features, `previous` the last label."""
-    _allow_for_conduction(odds, x)  # in place, since the rhythm stage counts a run by its odds too
+    _allow_for_conduction(odds, x, previous)  # in place: the rhythm stage counts a run by its odds too
     # Fibrillating atria give the ventricles no schedule for a beat to be early on.
     label, confidence = N, odds[N] + (odds[S] if fibrillating else 0.0)
     for other in range(V if fibrillating else S, Q + 1):

@@ -117,6 +117,7 @@ def detect_tick(
             held.certainty, _ = verify(weights, x.values[:])
             log_features(state.log, held.apex, held.certainty, x.values[:])
             if held.certainty >= 0.5:
+                align_with_last(held, history, slope)
                 remember_beat(history, held, slope)
                 state.beats[state.accepted % QUEUE] = held
                 state.accepted += 1
