@@ -41,6 +41,18 @@ def vertex(before: float, top: float, after: float) -> float:
 
 
 @kernel
+def find_extremes(wave: Trace, middle: int, reach: int) -> tuple[int, int]:
+    """Where the highest and the lowest sample within reach of the middle lie."""
+    top = bottom = middle
+    highest = lowest = wave[middle]
+    for k in range(middle - reach, middle + reach + 1):
+        value = wave[np.uint64(k)]
+        top, highest = (k, value) if value > highest else (top, highest)
+        bottom, lowest = (k, value) if value < lowest else (bottom, lowest)
+    return top, bottom
+
+
+@kernel
 def replace_sorted(ordered: Any, old: float, new: float) -> None:
     """Swap one value of a sorted window for another, keeping it sorted."""
     at = 0

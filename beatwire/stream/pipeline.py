@@ -78,7 +78,7 @@ def _advance(
     intake, signal, detector, peaks = state.intake, state.signal, state.detector, state.peaks
     rhythm, queue, slope, trace = state.rhythm, state.queue, state.slope[:], state.trace[:]
     beat, status = state.beat, state.status
-    start = 0
+    start = np.int64(0)
     while start < len(samples):
         start += take_samples(intake, samples, start)
         if intake.received < intake.tick_stop:

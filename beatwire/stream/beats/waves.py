@@ -4,7 +4,7 @@ import numpy as np
 
 from beatwire.stream.compiled.intrinsics import dot
 from beatwire.stream.compiled.jit import Record, kernel
-from beatwire.stream.numeric import TINY, cosine
+from beatwire.stream.numeric import TINY, cosine, find_extremes
 from beatwire.stream.qrs.templates import BEFORE, SHAPE, SPAN
 from beatwire.stream.records import RATE, Trace
 
@@ -36,10 +36,7 @@ def measure_qrs(beat: Record) -> None:
     rest = 0.0
     for k in range(BEFORE - 26, BEFORE - 14):
         rest += wave[k] / 12
-    top = bottom = BEFORE
-    for k in range(BEFORE - REACH, BEFORE + REACH + 1):
-        top = k if wave[k] > wave[top] else top
-        bottom = k if wave[k] < wave[bottom] else bottom
+    top, bottom = find_extremes(wave[:], np.int64(BEFORE), REACH)
     beat.height = wave[top] - wave[bottom]
     apex = top if wave[top] - rest > rest - wave[bottom] else bottom
     scale = 1 / (wave[apex] - rest + TINY)
@@ -59,9 +56,8 @@ def measure_qrs(beat: Record) -> None:
     # The spread in time of the slope, which does not depend on which deflection is largest.
     total = first = second = 0.0
     for k in range(SHAPE):
-        weight = np.float64(abs(beat.slope[k]))
-        weight *= np.sqrt(weight)
+        weight = np.float64(abs(beat.slope[k])) * np.sqrt(abs(beat.slope[k]))
         total += weight
-        first += weight * k
-        second += weight * k * k
+        first += weight * RAMP[k]
+        second += weight * RAMP[k] * RAMP[k]
     beat.breadth = np.sqrt(max(second / (total + TINY) - (first / (total + TINY)) ** 2, 1.0))

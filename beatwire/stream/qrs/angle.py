@@ -12,16 +12,16 @@ threshold has gone unreached for a while. Departures from the paper:
 
 import numpy as np
 
-from beatwire.stream.compiled.intrinsics import dot
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.numeric import TINY
 from beatwire.stream.records import TICK, WRAP, Trace
 
 WINDOW = 16
-SMOOTHING = np.array([0, 0, 0, 0, 0, 1, 2, 3, 4, 4, 4, 4, 4, 3, 2, 1], dtype=np.float32) / 32
+ONE, TWO, THREE, FOUR = np.arange(1, 5, dtype=np.float32) / 32  # the taps that smooth the slope
 SMOOTHING_LAG = 5
 FLOOR = 0.11  # of the QRS slope
-REACH = 10  # a QRS's energy is centred within this many samples of its steepest stretch
+FLOOR_TICKS = 16
+REACH = np.int64(10)  # a QRS's energy is centred within this many samples of its steepest stretch
 QUEUE = 32
 TICKS_KEPT = 64
 
@@ -35,7 +35,7 @@ ANGLE = np.dtype(
         ("steepness", "f8", QUEUE),
         ("tick_peaks", "f4", TICKS_KEPT),  # the steepest moment of each tick
         ("tick_roots", "f4", TICKS_KEPT),  # the root of its mean steepness
-        ("magnitudes", "f4", len(SMOOTHING) + TICK),
+        ("magnitudes", "f4", 32),  # a tick and the taps, in whole vectors
         ("smoothed", "f4", TICK),
     ],
     align=True,
@@ -43,7 +43,7 @@ ANGLE = np.dtype(
 
 
 @kernel
-def find_centre(slope: Trace, near: int, reach: int = REACH) -> float:
+def find_centre(slope: Trace, near: int, reach: int) -> float:
     """The centre of the slope's energy: a steadier landmark than R when R and S are alike in size."""
     total = moment = 0.0
     for k in range(-reach, reach + 1):
@@ -56,24 +56,26 @@ def find_centre(slope: Trace, near: int, reach: int = REACH) -> float:
 @kernel
 def search_tick(state: Record, slope: Trace, tick: int, qrs_steepness: float) -> None:
     first = tick * TICK
-    at = (first - len(SMOOTHING) + 1) & WRAP
-    for k in range(len(SMOOTHING) + TICK - 1):
-        state.magnitudes[k] = abs(slope[at + k])
-    peak = total = 0.0
+    at, m = (first - 2 * SMOOTHING_LAG) & WRAP, state.magnitudes
+    for k in range(len(m)):
+        m[k] = abs(slope[np.uint64(at + k)])
+    for k in range(TICK):  # the taps are written out, so that whole vectors of samples are smoothed at once
+        flanks = ONE * (m[k] + m[k + 10]) + TWO * (m[k + 1] + m[k + 9]) + THREE * (m[k + 2] + m[k + 8])
+        state.smoothed[k] = flanks + FOUR * (m[k + 3] + m[k + 4] + m[k + 5] + m[k + 6] + m[k + 7])
+    peak = total = np.float32(0)
     for k in range(TICK):
-        steepness = dot(state.magnitudes, k, SMOOTHING, 0, len(SMOOTHING))
-        state.smoothed[k] = steepness
-        peak = steepness if steepness > peak else peak
-        total += steepness
+        peak, total = max(peak, state.smoothed[k]), total + state.smoothed[k]
     state.tick_peaks[tick % TICKS_KEPT] = peak
     state.tick_roots[tick % TICKS_KEPT] = np.sqrt(total / TICK)
 
     # After a drop in gain the floor comes down within 1.6 s, whether or not any beat is accepted.
-    recent = state.tick_peaks[tick % TICKS_KEPT]
-    for age in range(1, 16):
-        other = state.tick_peaks[(tick - age) & (TICKS_KEPT - 1)]
-        recent = other if other > recent else recent
+    recent, age = peak, 1
+    while age < FLOOR_TICKS and not recent >= qrs_steepness > 0:
+        recent, age = max(recent, state.tick_peaks[(tick - age) & (TICKS_KEPT - 1)]), age + 1
     floor = FLOOR * (min(qrs_steepness, recent) if qrs_steepness > 0 else recent)
+    if not state.open and peak <= min(floor, state.threshold):  # as between beats
+        state.threshold = floor
+        return
 
     threshold, is_open, reached = state.threshold, state.open, state.reached
     for k in range(TICK):
@@ -85,7 +87,7 @@ def search_tick(state: Record, slope: Trace, tick: int, qrs_steepness: float) ->
         elif first + k - reached >= WINDOW:
             is_open = False
             if threshold > floor:
-                state.centres[state.found % QUEUE] = find_centre(slope, reached - SMOOTHING_LAG)
+                state.centres[state.found % QUEUE] = find_centre(slope, reached - SMOOTHING_LAG, REACH)
                 state.steepness[state.found % QUEUE] = threshold
                 state.found += 1
             threshold = max(steepness, floor)

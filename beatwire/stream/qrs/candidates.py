@@ -4,7 +4,7 @@ import numpy as np
 
 from beatwire.stream.compiled.intrinsics import dot
 from beatwire.stream.compiled.jit import Record, kernel
-from beatwire.stream.numeric import TINY, cosine, replace_sorted, vertex
+from beatwire.stream.numeric import TINY, cosine, find_extremes, replace_sorted, vertex
 from beatwire.stream.qrs.templates import SHAPE
 from beatwire.stream.records import RATE, WRAP, Trace
 
@@ -76,10 +76,7 @@ def measure_candidate(candidate: Record, trace: Trace, usual_lean: float) -> Non
     left = (trace[at] + trace[at + 2] + trace[at + 4]) / 3
     right = (trace[at + 2 * SURROUND] + trace[at + 2 * SURROUND - 2] + trace[at + 2 * SURROUND - 4]) / 3
     rest = 0.7 * left + 0.3 * right  # the ST segment is a poorer guide than the PR segment
-    top = bottom = at + SURROUND
-    for k in range(at + SURROUND - REACH, at + SURROUND + REACH + 1):
-        top = k if trace[k] > trace[top] else top
-        bottom = k if trace[k] < trace[bottom] else bottom
+    top, bottom = find_extremes(trace, at + SURROUND, REACH)
     rise, fall = max(trace[top] - rest, 0.0), max(rest - trace[bottom], 0.0)
     candidate.height = trace[top] - trace[bottom]
     candidate.lean = (rise - fall) / (rise + fall + TINY)

@@ -4,7 +4,7 @@ import numpy as np
 
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.event_queue import PEAK, queue_event
-from beatwire.stream.qrs.angle import QUEUE, TICKS_KEPT, find_centre
+from beatwire.stream.qrs.angle import QUEUE, REACH, TICKS_KEPT, find_centre
 from beatwire.stream.qrs.candidates import CANDIDATE, measure_candidate
 from beatwire.stream.qrs.detector import settled_until
 from beatwire.stream.qrs.verifier import AHEAD
@@ -39,7 +39,7 @@ def start_peaks(peaks: Record) -> None:
 @kernel
 def _measure_plugin_peak(peak: Record, apex: float, detector: Record, slope: Trace, trace: Trace) -> None:
     """Describe another detector's peak as the own detector would have."""
-    peak.centre = find_centre(slope, int(apex + 0.5))
+    peak.centre = find_centre(slope, int(apex + 0.5), REACH)
     measure_candidate(peak, trace, detector.history.lean)
     peak.apex, peak.certainty, peak.noise, peak.likeness = apex, 1.0, detector.noise, 1.0
     peak.edge_likeness = peak.edge_gain = peak.echo = 1.0

@@ -19,6 +19,7 @@ MAINS_HZ = (50.0, 60.0)
 HALF_WIDTH = 8  # internal samples
 DELAY = HALF_WIDTH - 0.5  # of the trace, which sums the slope
 PHASES = 64
+FRACTION = 32  # bits of a position below one phase: whole numbers step faster than floats
 
 
 @functools.lru_cache(maxsize=64)
@@ -49,10 +50,8 @@ def filter_tick(intake: Record, taps: Trace, slope: Trace) -> None:
     first = intake.ticks * TICK
     stride = intake.fs / RATE
     origin = first * stride - intake.tick_start + HISTORY - length + 1
+    start, step = int((origin * PHASES + 0.5) * 2.0**FRACTION), int(stride * PHASES * 2.0**FRACTION)
     for k in range(TICK):
-        position = int((origin + k * stride) * PHASES + 0.5)
-        store(
-            slope,
-            first + k,
-            dot(intake.steps, position >> 6, taps, (position & (PHASES - 1)) * length, length),
-        )
+        position = (start + k * step) >> FRACTION
+        value = dot(intake.steps, position >> 6, taps, (position & (PHASES - 1)) * length, length)
+        store(slope, first + k, value)

@@ -69,7 +69,7 @@ def take_median(median: Record) -> None:
             for k in range(ROW):
                 at, under = np.uint64(row * ROW + k), np.uint64(row * ROW + k) + np.uint64(ROW)
                 a, b = rows[at], rows[under]
-                rows[at], rows[under] = (a if a < b else b), (b if a < b else a)
+                rows[at], rows[under] = np.minimum(a, b), np.maximum(a, b)  # these vectorise
     low, high = (count - 1) // 2 * ROW, count // 2 * ROW
     level = np.float32(0)
     for k in range(LENGTH):

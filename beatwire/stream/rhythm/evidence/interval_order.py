@@ -44,9 +44,9 @@ def beyond(value: float, size: float) -> float:
 def add_conducted_interval(order: Record, rr: float) -> bool:
     """Return whether the rhythm is steady. If so the means start afresh, so that AF is soon seen after it."""
     logs, new = order.logs, np.log(rr)
-    for age in range(RECENT - 1, 0, -1):
-        logs[age] = logs[age - 1]
-    logs[0] = new
+    moved = np.float32(new)
+    for age in range(RECENT):
+        logs[age], moved = moved, logs[age]
     order.count += 1
     order.usual += (new - order.usual) / min(order.count, 12)
     order.calm += (1 - beyond(new - logs[1], CALM_STEP) - order.calm) / SHORT
