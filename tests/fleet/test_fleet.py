@@ -57,8 +57,8 @@ def test_a_killed_workers_devices_resume_where_they_were(mosquitto, start, ecg, 
         return [{"time": 0}, *watcher.events(leaf, device=device)][-1]
 
     wearers.send_until(lambda: fleet.metric("devices") == 4)
-    wearers.send(40)
-    fleet.until(lambda: all(latest("vitals", device)["time"] > 39 for device in DEVICES))
+    wearers.send(70)  # the first V beats come after 45 s
+    fleet.until(lambda: all(latest("vitals", device)["time"] > 69 for device in DEVICES))
     counted = fleet.metric("samples_total")  # counts travel with the checkpoints
     wearers.send_until(lambda: fleet.metric("samples_total") > counted and slow(status("a")))
     assert_on_loopback(psutil.Process(fleet.process.pid))
