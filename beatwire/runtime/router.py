@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 DUPLICATE = "duplicate_device"
+YOUNG_OBJECTS = 20_000  # between collections; at Python's 700, joining devices are walked through many times
 
 
 class Router:
@@ -222,6 +223,7 @@ def run_until_stopped(work: Coroutine[Any, Any, None]) -> None:
             await task
 
     gc.freeze()  # what is loaded by now stays, and walking through it would pause the stream
+    gc.set_threshold(YOUNG_OBJECTS)
     # aiomqtt needs a selector loop, which is not the default on Windows.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         runner.run(supervise())

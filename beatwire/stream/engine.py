@@ -56,6 +56,21 @@ def as_samples(samples: ArrayLike) -> Samples:
     return array.reshape(-1)
 
 
+@functools.lru_cache(maxsize=16)
+def _first_state(fs: float, settings: AlertSettings, baseline: str, trees: int) -> tuple[bytes, int]:
+    """A new stream's state and its checksum. They are kept, since thousands of devices may join at once."""
+    states = np.zeros(1, STATE)
+    state = states[0]
+    start_intake(state["intake"], fs)
+    start_history(state["detector"]["history"])
+    start_rhythm(state["rhythm"], settings)
+    start_peaks(state["peaks"])
+    state["baseline"]["use_median"] = baseline == "median"
+    state["signal"]["last_peak"] = state["signal"]["qrs_height"] = np.nan
+    state["classifier"]["trees"] = trees
+    return states.tobytes(), zlib.crc32(states.tobytes())
+
+
 class Engine:
     """One stream's state, and the calls that advance it."""
 
@@ -70,22 +85,15 @@ class Engine:
     ) -> None:
         check_baseline(baseline)
         self.fs = check_rate(fs)
-        self.states = np.zeros(1, STATE)
+        # `setup` is alike where the rate and every setting are.
+        state, self.setup = _first_state(self.fs, settings, baseline, weights.trees)
+        self.states = np.frombuffer(bytearray(state), STATE)
         self.settings = settings
         self.ended = False
-        state = self.states[0]
-        start_intake(state["intake"], self.fs)
-        start_history(state["detector"]["history"])
-        start_rhythm(state["rhythm"], settings)
-        state["baseline"]["use_median"] = baseline == "median"
-        state["signal"]["last_peak"] = state["signal"]["qrs_height"] = np.nan
-        start_peaks(state["peaks"])
         self._attach(weights)
-        self.setup = zlib.crc32(self.states.tobytes())  # alike where the rate and every setting are
-        self._plugins = PluginRunner(state, detector, classifier) if detector or classifier else None
+        self._plugins = PluginRunner(self.states[0], detector, classifier) if detector or classifier else None
 
     def _attach(self, weights: Weights) -> None:
-        self.states[0]["classifier"]["trees"] = weights.trees
         fixed = (
             self.states,
             design_filter(self.fs),
@@ -193,4 +201,5 @@ class Engine:
         if len(saved["states"]) != STATE.itemsize:
             raise BeatwireError("this monitor was saved by another version of beatwire")
         self.__dict__.update(saved, states=np.frombuffer(saved["states"], STATE).copy())
+        self.states[0]["classifier"]["trees"] = weights.trees
         self._attach(weights)
