@@ -8,7 +8,7 @@ import pytest
 
 from beatwire import BeatwireError, Monitor
 from beatwire.research.evaluation.episodes import collect_episodes
-from tests.stream.drawn_ecg import FS, NARROW, P_WAVE, VENTRICULAR, WIDE, draw, every
+from tests.stream.drawn_ecg import BLOCKED_BUNDLE, FS, NARROW, P_WAVE, VENTRICULAR, WIDE, draw, every
 
 SINUS = P_WAVE + NARROW
 VF, VT, SVT = "ventricular_fibrillation", "ventricular_tachycardia", "supraventricular_tachycardia"
@@ -88,8 +88,16 @@ def test_a_stream_that_opens_in_vt_alerts_and_then_learns_the_sinus_beat():
     assert {e.label for e in events if e.type == "beat" and e.time > 115} == {"N"}
 
 
-def test_a_wide_sinus_tachycardia_from_the_first_sample_is_no_vt():
-    assert alerts(run(draw(60, (every(0.52, 0.5, 59.5), P_WAVE + WIDE)))) == []
+@pytest.mark.parametrize("rate", [105, 115, 135])
+def test_a_blocked_bundle_in_sinus_tachycardia_from_the_first_sample_is_no_vt(rate):
+    assert alerts(run(draw(60, (every(60 / rate, 0.5, 59.5), P_WAVE + BLOCKED_BUNDLE)))) == []
+
+
+@pytest.mark.parametrize("rate", [105, 115, 135])
+def test_a_slow_vt_from_the_first_sample_is_alerted(rate):
+    start, end = alerts(run(draw(60, (every(60 / rate, 0.5, 59.5), VENTRICULAR))), kind=VT)
+    assert start.time < 10
+    assert end.reason == "stopped"
 
 
 def test_from_vf_into_asystole_a_critical_alert_is_always_open():

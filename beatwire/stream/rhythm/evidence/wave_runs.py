@@ -10,8 +10,6 @@ from beatwire.stream.rhythm.signs import CLEAR_BEAT, OTHER_BEATS, VT, show
 
 CONVINCING, CONVINCING_IN_NOISE = -1.0, 2.0  # log odds
 OPENING_LIMITS = (0.0, 6.0, 0.0, 0.0)  # with no usual beat to compare, one look is not enough
-# Under this rate, a wide rhythm is more and more often a sinus tachycardia with a blocked bundle branch.
-SELDOM_SINUS, PRIOR_PER_BEAT = 130.0, 0.1
 REPEATS, REPEATS_IF_LONE = 0.1, 0.3  # waves that repeat less have no rate
 BUSY = 0.45  # waves spend less than this share of their time near the baseline; lone beats spend more
 END_WAVES = 0.8  # the first and the last wave lie partly outside the span between them
@@ -51,8 +49,7 @@ def judge_wave_run(state: Record, noisy: bool) -> None:
     run, look, settings = state.wave_run, state.waves.look, state.settings
     running = look.run > (CONVINCING_IN_NOISE if noisy and state.rhythm != IN_VT else CONVINCING)
     if not state.wearer.trusted and state.rhythm != IN_VT:
-        prior = min((look.rate - SELDOM_SINUS) * PRIOR_PER_BEAT, 0.0)
-        weigh(run.opening, look.run + prior, look.start, OPENING_LIMITS)
+        weigh(run.opening, look.run, look.start, OPENING_LIMITS)
         running, run.opening.convinced = run.opening.convinced, False
     repeats = REPEATS if state.waves.x.near_baseline < BUSY else REPEATS_IF_LONE
     if not running:
