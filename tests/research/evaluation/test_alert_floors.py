@@ -1,4 +1,7 @@
-"""The floors that the alerts must hold, on patients that the networks were not fitted on."""
+"""The floors that the alerts must hold, on patients that the networks were not fitted on.
+
+Each lies under the figure in docs/alert-accuracy.md by about as much as another seed moves it.
+"""
 
 import json
 
@@ -23,16 +26,16 @@ def test_cross_validated(data):
         "cudb", "vfdb", "cinc2015", "cinc2017", "mitdb", "nsrdb", "--cross-validate", "--model", "rhythm"
     )
     gross = {name: result["gross"] for name, result in found.items()}
-    assert under(gross["cudb"], within_10_s=95, se=82, sp=95) == {}
+    assert under(gross["cudb"], within_10_s=95, se=77, sp=95) == {}
     assert under(gross["vfdb"], within_10_s=87) == {}
-    assert under(gross["cinc2015"], true_kept=80, false_dropped=88) == {}
-    assert gross["cinc2015"]["true_silent"] <= 15
-    assert under(gross["cinc2017"], f1=82) == {}
-    assert under(gross["mitdb"], se=90, ppv=80) == {}
+    assert under(gross["cinc2015"], true_kept=80, false_dropped=91) == {}
+    assert gross["cinc2015"]["true_silent"] <= 14
+    assert under(gross["cinc2017"], f1=75.5) == {}
+    assert under(gross["mitdb"], se=90, ppv=78) == {}
     kinds = found["mitdb"]["details"]["alerts by episode, all records"]
     assert under(kinds["tachycardia"], se=80, ppv=90) == {}
-    assert under(kinds["ventricular_tachycardia"], se=75, ppv=50) == {}
-    assert under(kinds["supraventricular_tachycardia"], se=80, ppv=70) == {}
+    assert under(kinds["ventricular_tachycardia"], se=75, ppv=55) == {}
+    assert under(kinds["supraventricular_tachycardia"], se=75, ppv=58) == {}
     assert gross["nsrdb"]["hours"] > 12
     assert (gross["nsrdb"]["asystole"], gross["nsrdb"]["ventricular_tachycardia"]) == (0, 0)
     assert (gross["nsrdb"]["ventricular_fibrillation"], gross["nsrdb"]["atrial_fibrillation"]) == (0, 0)
@@ -56,8 +59,14 @@ def test_a_lethal_rhythm_never_goes_quiet(data, challenge, floor):
     assert not any(counts["silent"] for counts in records.values())
 
 
+def test_most_streams_that_open_in_a_slow_vt_alert(data):
+    records = evaluate("opening-vt")["opening-vt"]["records"]
+    unseen = [counts for name, counts in records.items() if int(name.split("-")[-1][:3]) in DS2]
+    assert sum(counts["to_the_end"] for counts in unseen) >= 0.45 * len(unseen) > 10
+
+
 def test_shaking_seldom_draws_a_critical_alert(data):
-    assert evaluate("shaking")["shaking"]["gross"]["with_critical"] <= 4
+    assert evaluate("shaking")["shaking"]["gross"]["with_critical"] <= 3
 
 
 def test_the_ec13_waveforms(data):
