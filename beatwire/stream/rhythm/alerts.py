@@ -15,6 +15,7 @@ from beatwire.stream.rhythm.signs import (
     KINDS,
     LONG_UNSEEN,
     NO_SIGNAL,
+    PAUSE,
     TACHYCARDIA,
     TECHNICAL,
     VF,
@@ -91,7 +92,7 @@ def _reason_to_end(state: Record, kind: int, due: int, now: float) -> int:
         readable = not state.silence.noisy or past(state.history, np.int64(0)).credible
         return (
             REPLACED
-            if state.rhythm < UNSEEN
+            if state.rhythm < UNSEEN or due >> PAUSE & 1
             else RECOVERED
             if state.rhythm == ORDINARY and readable
             else LOST
@@ -101,7 +102,10 @@ def _reason_to_end(state: Record, kind: int, due: int, now: float) -> int:
     if due & bit or (signs & TECHNICAL and not bit & TECHNICAL):  # nothing recovers unseen
         episode.last_due = now
         return STAYS
-    return RECOVERED if now - episode.last_due >= CLEAR_S[kind] else STAYS
+    # Nor does it in the moments before noise or a gap becomes a technical alert.
+    hidden = state.silence.last_peak <= episode.onset if kind == PAUSE else state.visibility.noisy
+    cleared = now - episode.last_due >= CLEAR_S[kind]
+    return RECOVERED if cleared and (bit & TECHNICAL or not hidden) else STAYS
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.records import RATE, N, Q, Trace, V
-from beatwire.stream.rhythm.alerts import ALERTS, due_alerts, update_alerts
+from beatwire.stream.rhythm.alerts import ALERTS, OWN_ALERT, due_alerts, update_alerts
 from beatwire.stream.rhythm.evidence.abrupt_runs import ABRUPT_RUN, follow_abrupt_run
 from beatwire.stream.rhythm.evidence.atrial import ATRIAL, follow_atria, suspects_af
 from beatwire.stream.rhythm.evidence.ectopy import ECTOPY, count_pvcs, follow_patterns
@@ -187,11 +187,14 @@ def _decide(state: Record, now: float, queue: Record) -> None:
             show_poor_signal(state, state.visibility.good_until, now)
     judge_visibility(state, now)
     if signs.bits & CONDITIONS or state.alerts.open or state.rhythm != ORDINARY:
-        state.rhythm = next_rhythm(state.rhythm, signs.bits)
+        before, state.rhythm = state.rhythm, next_rhythm(state.rhythm, signs.bits)
         if state.rhythm <= IN_VF or signs.bits >> LONG_UNSEEN & 1:
             state.rates.count, signs.bits = 0, signs.bits & ~NEED_BEATS
         update_alerts(state, now, np.bool_(False), queue)
         signs.bits &= ~MOMENTARY
+        if state.rhythm != before:  # a rhythm that was left comes back only on new evidence
+            signs.bits &= ~OWN_ALERT[before]
+            state.fibrillation.cusum.convinced &= before != IN_VF
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfilt
 
 from tests.stream.drawn_ecg import FS, NARROW, OTHER_LEAD, P_WAVE, VENTRICULAR, WIDE, draw, every
 from tests.stream.rhythm.test_rhythms import (
@@ -102,3 +103,50 @@ def test_a_complete_block_is_one_bradycardia(rate):
     assert critical(events) == ["bradycardia"]
     assert "bradycardia" in open_at_the_end(events)
     assert alerts(events, kind="lead_off") == []
+
+
+def gap(seconds):
+    return np.full(round(seconds * FS), np.nan)
+
+
+def band(seconds, lowest, highest, size, seed=0):
+    white = np.random.default_rng(seed).normal(size=(seconds + 10) * FS)
+    noise = sosfilt(butter(2, [lowest, highest], "band", fs=FS, output="sos"), white)[10 * FS :]
+    return size * noise / noise.std()
+
+
+def reasons(events, kind):
+    return [end.reason for end in alerts(events, "end", kind)]
+
+
+def test_svt_that_a_pause_ends_does_not_start_again():
+    events = run(np.concatenate([calm(), steady(180, NARROW, 20), quiet(2.8), calm()]))
+    assert reasons(events, SVT) == ["replaced"]
+
+
+@pytest.mark.parametrize(("lost", "reason"), [(0.2, "replaced"), (5, "replaced"), (40, "unseen")])
+def test_a_pause_does_not_recover_without_a_beat(lost, reason):
+    assert reasons(run(np.concatenate([calm(), quiet(2.6), gap(lost), quiet(10)])), "pause")[0] == reason
+
+
+@pytest.mark.parametrize("lost", [5, 10])
+@pytest.mark.parametrize("seed", range(4))
+def test_vf_is_one_episode_across_a_gap(lost, seed):
+    signal = np.concatenate([calm(), fibrillation(30), gap(lost), fibrillation(20, seed)])
+    assert reasons(run(signal), VF) == ["stopped"]
+
+
+@pytest.mark.parametrize("lost", [30.5, 31, 31.5, 40])
+def test_vf_that_ended_unseen_does_not_come_back_with_the_signal(lost):
+    assert len(reasons(run(np.concatenate([calm(), fibrillation(20), gap(lost), calm()])), VF)) == 1
+
+
+@pytest.mark.parametrize(("rate_after", "reason"), [(180, "stopped"), (75, "recovered")])
+def test_a_tachycardia_is_judged_again_soon_after_a_gap(rate_after, reason):
+    signal = np.concatenate([calm(), steady(180, NARROW, 20), gap(6), steady(rate_after, NARROW, 10)])
+    assert reasons(run(signal), "tachycardia") == [reason]
+
+
+def test_a_tachycardia_does_not_recover_in_noise():
+    signal = np.concatenate([calm(), steady(180, VENTRICULAR, 30), band(45, 1, 30, 0.5)])
+    assert reasons(run(signal), "tachycardia") == ["unseen"]

@@ -5,7 +5,8 @@ import numpy as np
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.rhythm.evidence.cusum import CUSUM, weigh
 from beatwire.stream.rhythm.evidence.history import CLEAN, past
-from beatwire.stream.rhythm.signs import ORGANISED_BEATS, VF, VT, set_sign, show
+from beatwire.stream.rhythm.rhythms import IN_VF
+from beatwire.stream.rhythm.signs import NO_SIGNAL, ORGANISED_BEATS, VF, VT, set_sign, show
 
 LIMITS = (-0.5, 6.0, -0.5, 6.0)
 FLUTTER_RATE = 245.0  # waves a minute: a faster run pumps no more blood than VF
@@ -35,6 +36,8 @@ def suspects_vf(fibrillation: Record) -> bool:
 def judge_fibrillation(state: Record, now: float) -> None:
     """Weigh the last look at the waves."""
     fibrillation, cusum, look = state.fibrillation, state.fibrillation.cusum, state.waves.look
+    if state.rhythm == IN_VF and state.signs.bits & NO_SIGNAL:  # a dead line is no evidence against it
+        return
     odds = look.vf_goes_on if cusum.convinced or now < fibrillation.wary_until else look.vf_begins
     # Waves of one shape are a tachycardia, unless they are so fast that they are flutter.
     if look.rate > FLUTTER_RATE:

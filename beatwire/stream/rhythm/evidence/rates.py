@@ -11,6 +11,7 @@ MARGIN = 0.08  # how far the rate must come back before the condition clears
 CREDIBLE = 0.8  # share of the beats behind a rate that must be no artefact
 SINUS_RATES = (28.0, 220.0)  # no healthy sinus node goes beyond these, asleep or at a sprint
 ABRUPT_FALL = 1.45  # in the mean interval; a 2:1 block doubles it
+FEWEST_TO_CLEAR = 4  # intervals after a break, which say whether a rate goes on
 BASELINE = 16  # intervals before those under the limit
 SHOWN_INTERVALS = 8  # behind the heart rate in `vitals`
 # Noise does not keep time: own beats this near to their mean interval are seen, whatever the quality.
@@ -44,11 +45,13 @@ def mean_interval(rates: Record, count: int, skipped: int) -> float:
 def _judge_rate(state: Record, kind: int, limit: float, beats: int, sign: float) -> None:
     rates, signs, history = state.rates, state.signs, state.history
     count, holds = min(beats - 1, rates.count), signs.bits >> kind & 1
+    if count < (min(beats - 1, FEWEST_TO_CLEAR) if holds else beats - 1):
+        return
     interval = mean_interval(rates, count, np.int64(0))
     rate, onset = 60 / interval, rates.until - count * interval
     excess = sign * (rate / limit - 1)
     signs.bits &= ~(1 << kind)
-    if excess <= (-MARGIN if holds else 0.0) or count < beats - 1:
+    if excess <= (-MARGIN if holds else 0.0):
         return
     credible = ventricular = beyond = 0
     start = first = rates.until  # `first` opens the earliest interval beyond the limit
