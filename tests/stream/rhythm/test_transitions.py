@@ -129,6 +129,20 @@ def test_a_pause_does_not_recover_without_a_beat(lost, reason):
     assert reasons(run(np.concatenate([calm(), quiet(2.6), gap(lost), quiet(10)])), "pause")[0] == reason
 
 
+def test_the_beat_that_ends_a_pause_starts_no_tachycardia_beside_it():
+    signal = np.concatenate([calm(), steady(75, SINUS, 10), steady(30, NARROW, 20)])
+    events = run(signal, config={"pause_seconds": 1, "tachycardia_rate": 50})
+    pauses = list(zip(alerts(events, "start", "pause"), alerts(events, "end", "pause"), strict=True))
+    for fast in alerts(events, "start", "tachycardia"):
+        assert not any(start.time <= fast.time < end.time for start, end in pauses)
+
+
+def test_the_beat_that_ends_a_pause_is_no_overload():
+    events = run(np.concatenate([calm(), steady(17, NARROW, 60)]))
+    assert alerts(events, kind="poor_signal") == []
+    assert max(end.time - end.offset for end in alerts(events, "end", "pause")) < 0.5
+
+
 @pytest.mark.parametrize("lost", [5, 10])
 @pytest.mark.parametrize("seed", range(4))
 def test_vf_is_one_episode_across_a_gap(lost, seed):

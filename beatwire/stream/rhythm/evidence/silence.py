@@ -32,6 +32,7 @@ DISPLACED, THROWN = 0.6, 2.5  # an overloaded amplifier shows no beats until its
 TORN_OFF = 12.0  # no heart makes such a swing, but an electrode that is pulled away does
 HUM, NEW_HUM = 0.5, 4.0  # the input's swing within a tick, and the same over its usual swing
 AFTER_T_S = 0.8
+UPSTROKE_S = 0.15  # before R, in which the beat that ends a silence displaces the input itself
 RECOVERY_S = 10.0  # of an amplifier, from the last beat
 STOPPED = bits("asystole", "pause")
 DECIDED_HERE = STOPPED | NO_SIGNAL
@@ -45,10 +46,10 @@ SILENCE = np.dtype(
         ("beatless_for", "f8"),
         ("rest", "f8"),  # the input's level while beats come
         ("thrown_at", "f8"),  # when it last lay far from there
+        ("displaced_at", "f8"),  # when it first strayed in this silence; infinite if it has not
         ("swing", "f8"),  # of the input within a tick: in this silence, and between beats
         ("usual_swing", "f8"),
         ("torn_off", "?"),  # it has swung violently, and no clear beat has come since
-        ("overloaded", "?"),  # it was displaced during this silence
         ("stranded", "?"),  # it has lain far off for the whole of this silence
         ("overloaded_pause", "?"),  # for so long that it would have been a pause
         ("stopped", "?"),  # a pause or a standstill was shown at the last tick
@@ -110,19 +111,21 @@ def _follow_level(state: Record, signal: Record, silent_for: float) -> None:
         silence.usual_swing += (0.3 if signal.swing < silence.usual_swing else 0.002) * (
             signal.swing - silence.usual_swing
         )
-        silence.overloaded, silence.stranded = False, True
+        silence.displaced_at, silence.stranded = np.inf, True
         silence.rest += (0.01 if height > 0 else 0.3) * (signal.level - silence.rest)
         return
     # It rises slowly, so that the QRS which ends a pause is not taken for hum.
     silence.swing += (0.3 if signal.swing < silence.swing else 0.12) * (signal.swing - silence.swing)
-    silence.overloaded |= distance > DISPLACED
+    if distance > DISPLACED:
+        silence.displaced_at = min(silence.displaced_at, signal.time)
     silence.stranded &= distance > THROWN
 
 
 @kernel
 def _judge_standstill(state: Record, signal: Record, trace: Trace, since: float, until: float) -> None:
     silence, settings, silent_for = state.silence, state.settings, until - since
-    overloaded = silence.stranded or (silence.overloaded and silent_for < RECOVERY_S and state.rhythm > IN_VT)
+    displaced = silence.displaced_at < until - UPSTROKE_S
+    overloaded = silence.stranded or (displaced and silent_for < RECOVERY_S and state.rhythm > IN_VT)
     still = _is_still(silence, signal, trace, until)
     paused = silent_for >= min(settings.pause_seconds, settings.asystole_seconds)
     silence.noisy = (paused or silence.noisy) and (overloaded or signal.pinned or not still)
@@ -180,7 +183,9 @@ def judge_silence(state: Record, signal: Record, peak: Record, trace: Trace) -> 
             silence.torn_off = False
             signs.bits |= 1 << CLEAR_BEAT
     elif signs.bits & STOPPED:
-        signs.bits &= ~(1 << CLEAR_BEAT | 1 << TACHYCARDIA)
+        signs.bits &= ~(1 << CLEAR_BEAT)
+    if signs.bits & STOPPED:
+        signs.bits &= ~(1 << TACHYCARDIA)
 
 
 @kernel
