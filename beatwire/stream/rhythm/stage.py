@@ -36,6 +36,7 @@ from beatwire.stream.rhythm.evidence.ventricular_runs import (
 )
 from beatwire.stream.rhythm.evidence.visibility import (
     VISIBILITY,
+    follow_doubt,
     judge_noise,
     judge_visibility,
     show_poor_signal,
@@ -170,6 +171,7 @@ def rhythm_beat(
     add_interval(state, beat.time - beat.rr, beat.rr)
     add_interval(state, beat.time, beat.next_rr)
     follow_ventricular_run(state, beat, templates.beat.slope[:])
+    follow_doubt(state, beat, own)
     follow_abrupt_run(state, beat)
     follow_patterns(state, beat, status.readable and state.rhythm > IN_VT)
     follow_atria(state, beat, trace, weights, status.readable)

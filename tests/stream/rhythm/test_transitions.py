@@ -164,3 +164,17 @@ def test_a_tachycardia_is_judged_again_soon_after_a_gap(rate_after, reason):
 def test_a_tachycardia_does_not_recover_in_noise():
     signal = np.concatenate([calm(), steady(180, VENTRICULAR, 30), band(45, 1, 30, 0.5)])
     assert reasons(run(signal), "tachycardia") == ["unseen"]
+
+
+@pytest.mark.parametrize(("rate", "shape", "kind"), [(130, VENTRICULAR, VT), (30, NARROW, "poor_signal")])
+def test_lost_packets_do_not_hide_a_rhythm(rate, shape, kind):
+    signal = np.concatenate([calm(), steady(rate, shape)])
+    signal[np.arange(len(signal)) % (2 * FS) < 0.05 * FS] = np.nan
+    assert kind in open_at_the_end(run(signal))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_wander_of_a_loose_strap_is_a_poor_signal(seed):
+    events = run(np.concatenate([calm(), band(120, 0.1, 0.7, 3, seed) + quiet(120)]), profile="active")
+    assert critical(events) == []
+    assert sum(end.time - end.onset for end in alerts(events, "end", "poor_signal")) > 110

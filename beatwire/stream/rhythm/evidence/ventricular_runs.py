@@ -84,16 +84,17 @@ def _judge_labels(state: Record, beat: Record) -> None:
 @kernel
 def follow_ventricular_run(state: Record, beat: Record, shape: Record) -> None:
     run, needed = state.ventricular_run, state.settings.ventricular_tachycardia_beats
-    newest = past(state.history, np.int64(0))
+    newest, previous = past(state.history, np.int64(0)), past(state.history, np.int64(1))
+    # A few lost samples leave the interval unknown, but have no room for a beat between two fast ones.
+    fast = (beat.time - previous.time) * state.settings.ventricular_tachycardia_rate < 60
     # Within a run, a beat that is not own needs fewer of the trees' votes.
     ventricular = beat.label == V or (run.length > 0 and not newest.own and beat.odds[V] > WITHIN_RUN)
-    if not (ventricular and beat.rr < LONGEST_RR_S):
+    if not (ventricular and (beat.rr < LONGEST_RR_S or fast)):
         if 2 <= run.length < needed and run.labelled == run.length and run.credible:
-            last = past(state.history, np.int64(1)).time
-            rate = 60 * (run.length - 1) / (last - run.onset)
-            show(state.signs, COUPLET, run.onset, last, rate, float(run.length))
+            rate = 60 * (run.length - 1) / (previous.time - run.onset)
+            show(state.signs, COUPLET, run.onset, previous.time, rate, float(run.length))
         run.length = run.labelled = 0
-    regular = abs(beat.rr - past(state.history, np.int64(1)).rr) < REGULAR * beat.rr
+    regular = abs(beat.rr - previous.rr) < REGULAR * beat.rr or (fast and np.isnan(beat.rr + previous.rr))
     run.alike = run.alike + 1 if regular and newest.echo > ONE_SHAPE and beat.noise < CLEAN else 0
     if ventricular:
         run.length, run.labelled = run.length + 1, run.labelled + (beat.label == V)

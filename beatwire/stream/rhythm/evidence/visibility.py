@@ -23,10 +23,14 @@ CLEAR_S = 2.0  # of good signal, before poor_signal is over
 LONG_UNSEEN_S = 30.0
 RUN_LASTS_S, VT_LASTS_S = 1.2, 3.0  # how long a look that found a run accounts for the waves
 DOUBT_LASTS_S = 3.0  # how long a rate that may be false casts doubt on the signal
+# The detector accepts a peak at a chance of a half. Three such in a row, or more that are likelier, mislead.
+BARELY, DOUBT_STEP, MISLEADING = 0.5, 0.2, 0.2
+REPEATING = 2  # beats of one shape and pace, which wander does not make
 
 VISIBILITY = np.dtype(
     [
         ("noisy", "?"),  # at this moment, before any wait
+        ("doubt", "f8"),  # the mean chance that a peak is no beat, since the last that surely was one
         ("good_until", "f8"),
         ("poor_until", "f8"),
         ("last_seen", "f8"),  # when no technical condition held, or only noise in an arrest
@@ -39,6 +43,21 @@ VISIBILITY = np.dtype(
 def show_poor_signal(state: Record, onset: float, now: float) -> None:
     show(state.signs, POOR_SIGNAL, onset, now, np.nan, np.nan)
     state.visibility.poor_until = now
+
+
+@kernel
+def follow_doubt(state: Record, beat: Record, own: bool) -> None:
+    """Slow wander is too smooth to pass for noise, but its peaks are barely beats.
+
+    Beats with lost samples between every two say as little of the rhythm.
+    """
+    visibility = state.visibility
+    if np.isnan(beat.rr):
+        visibility.doubt += DOUBT_STEP * (BARELY - visibility.doubt)
+    elif own or state.ventricular_run.alike >= REPEATING or state.rhythm == IN_VF:
+        visibility.doubt = 0.0
+    else:
+        visibility.doubt += DOUBT_STEP * (1 - beat.certainty - visibility.doubt)
 
 
 @kernel
@@ -55,7 +74,8 @@ def judge_noise(state: Record, signal: Record) -> None:
     arrested = state.rhythm == IN_VF or (state.rhythm == IN_ASYSTOLE and not signs.bits >> CLEAR_BEAT & 1)
     unresolved = arrested and not stopped
     doubtful = state.rates.doubtful and now - state.rates.until < DOUBT_LASTS_S
-    visibility.noisy = silence.noisy or doubtful or unresolved
+    misleading = visibility.doubt > MISLEADING and not stopped
+    visibility.noisy = silence.noisy or doubtful or unresolved or misleading
     undecided = unresolved or suspects_vf(state.fibrillation)
     patience = UNDECIDED_S if undecided and not was_poor else 0.0
     if not visibility.noisy or np.isnan(signal.last_peak):
