@@ -72,7 +72,7 @@ def search_tick(state: Record, slope: Trace, tick: int, qrs_steepness: float) ->
     recent, age = peak, 1
     while age < FLOOR_TICKS and not recent >= qrs_steepness > 0:
         recent, age = max(recent, state.tick_peaks[(tick - age) & (TICKS_KEPT - 1)]), age + 1
-    floor = FLOOR * (min(qrs_steepness, recent) if qrs_steepness > 0 else recent)
+    floor = FLOOR * (min(qrs_steepness, recent) if qrs_steepness > 0 else recent)  # type: ignore[operator]
     if not state.open and peak <= min(floor, state.threshold):  # as between beats
         state.threshold = floor
         return
