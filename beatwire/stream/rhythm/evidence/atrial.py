@@ -36,7 +36,8 @@ LAYERS, START = NETWORKS["atrial"], STARTS["atrial"]
 AF_BEGINS, AF_GOES_ON = range(2)  # the network's answers: noise speaks against the first only
 
 FEWEST = 7  # intervals for a first look
-LIMITS = (0.3, 9.0, 0.3, 15.0)
+LIMITS = (0.3, 6.0, 0.3, 15.0)
+FADING = 0.95  # a beat, of the evidence for AF: weak hints between PVCs must not add up over minutes
 STEADY_ODDS = -10.0
 FORGET_S = 30.0  # without a readable beat
 REPEATS = 0.7  # the likeness of a P wave to the last
@@ -139,6 +140,8 @@ def follow_atria(state: Record, beat: Record, trace: Trace, weights: Trace, seen
     if seen:
         atrial.last_usable = beat.time
     _note_quality(atrial, beat, seen)
+    if not cusum.convinced:
+        cusum.total *= FADING
     if usable:
         _weigh_interval(atrial, beat, trace, weights)
     set_sign(state.signs, ORDERED, not cusum.convinced)
