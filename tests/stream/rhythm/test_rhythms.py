@@ -5,8 +5,10 @@ import json
 
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfilt
 
 from beatwire import BeatwireError, Monitor
+from beatwire.research.evaluation.challenges import qrs_height, slow_tachycardias
 from beatwire.research.evaluation.episodes import collect_episodes
 from tests.stream.drawn_ecg import BLOCKED_BUNDLE, FS, NARROW, P_WAVE, VENTRICULAR, WIDE, draw, every
 
@@ -278,3 +280,23 @@ def test_a_bad_snapshot_is_refused_and_leaves_the_monitor_new(change):
     with pytest.raises(BeatwireError, match="cannot resume"):
         monitor.resume(Monitor(FS).snapshot() | change)
     assert monitor.push(calm()) == Monitor(FS).push(calm())
+
+
+@pytest.mark.parametrize("phase", [0.1, 0.2, 0.3])
+def test_vt_is_alerted_though_every_fourth_beat_is_lost(phase):
+    signal = with_vt(0.5, 120)
+    signal[(np.arange(len(signal)) / FS - phase) % 2 < 0.2] = np.nan
+    start, end = alerts(run(signal), kind=VT)
+    assert start.time < 70
+    assert end.time > 150
+
+
+@pytest.mark.parametrize("name", ["114_122", "116_122"])
+def test_mild_noise_does_not_end_a_vt_as_artefact(data, name):
+    record = next(each for each in slow_tachycardias() if each.name.endswith(name))
+    noise = np.random.default_rng(0).normal(size=round(300 * record.fs))
+    noise = sosfilt(butter(2, [1, 30], "band", fs=record.fs, output="sos"), noise)
+    signal = record.signal[: len(noise)] + 0.05 * qrs_height(record) * noise / noise.std()
+    monitor = Monitor(record.fs)
+    ends = alerts(monitor.push(signal) + monitor.flush(), "end", VT)
+    assert [end.reason for end in ends if end.time > 80] == ["stopped"]

@@ -19,6 +19,8 @@ WITHIN_RUN = 0.4  # of the trees' votes for V
 REFUTED = -2.5  # the waves' log odds of a run
 AFTER_ARTEFACT_S = 2.0
 ARTEFACT_LOOKS_TO_END = 3
+SUSTAINED = 20  # V beats in a row; a live heart under artefact shows its own beat sooner
+UNEVEN = 4  # even beats that one slow or uneven interval cancels, since noise moves a peak now and then
 
 VENTRICULAR_RUN = np.dtype(
     [
@@ -28,6 +30,7 @@ VENTRICULAR_RUN = np.dtype(
         ("onset", "f8"),
         ("others", "i8"),  # beats against the VT, since it was last seen
         ("alike", "i8"),  # how many of its last beats were clean, regular and of one shape
+        ("even", "i8"),  # how many kept a fast, even pace, whatever their shape; lost intervals aside
         ("shape", "f4", SHAPE),  # of the last run's beats
     ],
     align=True,
@@ -49,6 +52,15 @@ def may_complete_run(state: Record, beat: Record) -> bool:
     length = state.ventricular_run.length + 1
     return bool(
         length >= state.settings.ventricular_tachycardia_beats and state.rhythm > IN_VT and beat.label != N
+    )
+
+
+@kernel
+def _is_sustained(state: Record) -> bool:
+    """So long and even a run is VT, even where noise or lost samples keep the waves from showing it."""
+    run = state.ventricular_run
+    return bool(
+        min(run.length, run.even) >= SUSTAINED and run.length >= state.settings.ventricular_tachycardia_beats
     )
 
 
@@ -79,6 +91,9 @@ def _judge_labels(state: Record, beat: Record) -> None:
     ):
         run.others = 0
         show(state.signs, VT, first, beat.time, rate, float(needed))
+    elif _is_sustained(state) and beat.rr * state.settings.ventricular_tachycardia_rate < 60:
+        run.others = 0
+        show(state.signs, VT, first, beat.time, 60 / beat.rr, float(needed))
 
 
 @kernel
@@ -86,16 +101,19 @@ def follow_ventricular_run(state: Record, beat: Record, shape: Record) -> None:
     run, needed = state.ventricular_run, state.settings.ventricular_tachycardia_beats
     newest, previous = past(state.history, np.int64(0)), past(state.history, np.int64(1))
     # A few lost samples leave the interval unknown, but have no room for a beat between two fast ones.
-    fast = (beat.time - previous.time) * state.settings.ventricular_tachycardia_rate < 60
+    since, limit = beat.time - previous.time, 60 / state.settings.ventricular_tachycardia_rate
+    fast = since < limit
     # Within a run, a beat that is not own needs fewer of the trees' votes.
     ventricular = beat.label == V or (run.length > 0 and not newest.own and beat.odds[V] > WITHIN_RUN)
-    if not (ventricular and (beat.rr < LONGEST_RR_S or fast)):
+    if not (ventricular and since < LONGEST_RR_S):
         if 2 <= run.length < needed and run.labelled == run.length and run.credible:
             rate = 60 * (run.length - 1) / (previous.time - run.onset)
             show(state.signs, COUPLET, run.onset, previous.time, rate, float(run.length))
         run.length = run.labelled = 0
     regular = abs(beat.rr - previous.rr) < REGULAR * beat.rr or (fast and np.isnan(beat.rr + previous.rr))
     run.alike = run.alike + 1 if regular and newest.echo > ONE_SHAPE and beat.noise < CLEAN else 0
+    if not np.isnan(beat.rr):
+        run.even = min(run.even + 1, 2 * SUSTAINED) if fast and regular else max(run.even - UNEVEN, 0)
     if ventricular:
         run.length, run.labelled = run.length + 1, run.labelled + (beat.label == V)
         run.credible = newest.credible or (run.credible and run.length > 1)
@@ -104,8 +122,7 @@ def follow_ventricular_run(state: Record, beat: Record, shape: Record) -> None:
         share = np.float32(0.2 if state.rhythm == IN_VT else 0.6)
         for k in range(SHAPE):
             run.shape[k] += share * (shape[k] - run.shape[k])
-    slow = beat.rr * state.settings.ventricular_tachycardia_rate > 60
-    if beat.label == N and slow and beat.noise < CLEAN and state.wearer.trusted:
+    if beat.label == N and beat.rr > limit and beat.noise < CLEAN and state.wearer.trusted:
         state.wave_run.conducted_until = beat.time + AFTER_R_S
     if state.rhythm == IN_VT:
         _follow_tachycardia(state, beat)
@@ -114,4 +131,4 @@ def follow_ventricular_run(state: Record, beat: Record, shape: Record) -> None:
     artefact = (
         state.waves.artefact_looks >= ARTEFACT_LOOKS_TO_END and state.waves.artefact_until > beat.time - 1
     )
-    set_sign(state.signs, OTHER_BEATS, run.others >= OTHERS_TO_END or artefact)
+    set_sign(state.signs, OTHER_BEATS, run.others >= OTHERS_TO_END or (artefact and not _is_sustained(state)))
