@@ -23,26 +23,29 @@ class AnalysisOptions:
         str | None,
         typer.Option(
             metavar="NAME",
-            help="resting, or active for a wearer who exercises: a gradual change of rate is then no alert.",
+            help="resting, or active for a wearer who exercises: a gradual change of rate is then no alert. "
+            "Default: resting, but active for ble.",
             rich_help_panel=PANEL,
         ),
     ] = None
     detector: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="angle, angle-paper, pan-tompkins or mw-knn.", rich_help_panel=PANEL
+            metavar="NAME",
+            help="What finds the beats: angle, angle-paper, pan-tompkins or mw-knn.",
+            rich_help_panel=PANEL,
         ),
     ] = "angle"
     model: Annotated[
         str,
         typer.Option(
             metavar="NAME|FILE",
-            help="forest, forest-paper, kurtogram-knn, wavelet-mlp, hos-knn, or a model file.",
+            help="What labels them: forest, forest-paper, kurtogram-knn, wavelet-mlp, hos-knn, or a file.",
             rich_help_panel=PANEL,
         ),
     ] = "forest"
     baseline: Annotated[
-        str, typer.Option(metavar="NAME", help="Baseline removal: iir or median.", rich_help_panel=PANEL)
+        str, typer.Option(metavar="NAME", help="How drift is removed: iir or median.", rich_help_panel=PANEL)
     ] = "iir"
 
     def monitor_factory(self, default_profile: str = "resting") -> Callable[..., "Monitor"]:

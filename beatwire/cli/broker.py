@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from beatwire.cli.options import within
 from beatwire.errors import BeatwireError
 from beatwire.runtime.router import run_until_stopped
 
@@ -17,7 +18,9 @@ LOOPBACK = "127.0.0.1"
 
 
 def broker(
-    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.")] = 1883,
+    port: Annotated[
+        int, typer.Option(metavar="N", callback=within(0, 65535), help="0 takes any free port.")
+    ] = 1883,
 ) -> None:
     """Run a small MQTT broker on this machine alone, for trying things out."""
     run_until_stopped(_serve(port))

@@ -9,6 +9,7 @@ import typer
 from rich.console import Console
 
 from beatwire.cli.analysis_options import AnalysisOptions
+from beatwire.cli.options import within
 from beatwire.cli.progress import show_progress
 from beatwire.errors import BeatwireError
 from beatwire.models import papers
@@ -23,22 +24,29 @@ def evaluate(
         list[str] | None,
         typer.Argument(
             metavar="[DATABASE]...",
-            help=f"ds2, ds1, {', '.join(DATABASES)}, all, or an annotated WFDB record or folder.",
+            help=f"ds2, ds1, {', '.join(DATABASES)}, all, or an annotated WFDB record or folder. "
+            "Default: ds2, the half of mitdb that is kept for testing.",
         ),
     ] = None,
     *,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
     cross_validate: Annotated[
-        bool, typer.Option("--cross-validate", help="Refit the models without each patient; takes minutes.")
+        bool,
+        typer.Option(
+            "--cross-validate",
+            help="Score each patient with models that were refitted without them; takes minutes.",
+        ),
     ] = False,
     refit_verifier: Annotated[
         bool, typer.Option("--refit-verifier", help="Cross-validate the default detector too; much slower.")
     ] = False,
-    seed: Annotated[int, typer.Option(min=0, max=2**31, metavar="N", help="For --cross-validate.")] = 0,
+    seed: Annotated[
+        int, typer.Option(callback=within(0, 2**31), metavar="N", help="Makes --cross-validate repeatable.")
+    ] = 0,
     annotator: Annotated[str, typer.Option(metavar="EXT", help="Extension of the reference beats.")] = "atr",
     analysis: AnalysisOptions,
 ) -> None:
-    """Score beats, alerts and waves end to end against a database's annotations: DS2, unless you name one."""
+    """Score beats, alerts and wave intervals against the labels that come with a database."""
     if cross_validate or refit_verifier:
         _check_refitting(analysis, cross_validate, refit_verifier)
 

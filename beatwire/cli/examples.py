@@ -38,8 +38,8 @@ EXAMPLES: dict[str, dict[str, str]] = {
         "Follow one wearer from a script": "subscribe mqtt://127.0.0.1 --device sim-1 --vitals --jsonl",
     },
     "simulate": {
-        "Be a board, for `beatwire serial /tmp/ecg` to read": "simulate --board olimex --link /tmp/ecg",
-        "Be ten wearers, for `beatwire listen` to read": "simulate --mqtt mqtt://127.0.0.1 --devices 10",
+        "Imitate a board, for `beatwire serial /tmp/ecg` to read": "simulate --board olimex --link /tmp/ecg",
+        "Imitate ten wearers, for `beatwire listen` to read": "simulate --mqtt mqtt://127.0.0.1 --devices 10",
     },
     "broker": {
         "Serve mqtt://127.0.0.1": "broker",
@@ -55,7 +55,7 @@ EXAMPLES: dict[str, dict[str, str]] = {
         "Rebuild the shipped rhythm networks": "train --model rhythm",
     },
     "evaluate": {
-        "Score the MIT-BIH patients that the model never saw": "evaluate",
+        "Score the half of the MIT-BIH database that is kept for testing": "evaluate",
         "Score your own model on your own records": "evaluate my_records --model mine.bwm",
     },
     "reproduce": {

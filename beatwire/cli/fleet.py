@@ -10,6 +10,7 @@ import typer
 from beatwire.cli.analysis_options import AnalysisOptions
 from beatwire.cli.listen import IntakeOptions, name_monitor
 from beatwire.cli.mqtt_options import BrokerUrl, PublishOptions, StateOption
+from beatwire.cli.options import within
 from beatwire.errors import BeatwireError
 from beatwire.outputs.base import Output, name_problems
 from beatwire.runtime.router import run_until_stopped
@@ -23,7 +24,12 @@ if TYPE_CHECKING:
 def fleet(
     url: BrokerUrl,
     *,
-    workers: Annotated[int, typer.Option(metavar="N", min=1, max=1000, help="Each takes one CPU.")] = 2,
+    workers: Annotated[
+        int,
+        typer.Option(
+            metavar="N", callback=within(1, 1000), help="How many listeners to run. Each takes one core."
+        ),
+    ] = 2,
     address: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="A Ray cluster to join. Without it, a local one.")
     ] = None,
@@ -31,14 +37,17 @@ def fleet(
         Path | None, typer.Option(metavar="FILE", help="The devices' names, one a line, if they are known.")
     ] = None,
     checkpoint: Annotated[
-        float, typer.Option(metavar="S", help="Copy each monitor this often, and at each alert.")
+        float,
+        typer.Option(
+            metavar="S", help="Seconds between saves of each wearer's state. Each alert saves it too."
+        ),
     ] = 5,
     state: StateOption = None,
     reading: IntakeOptions,
     analysis: AnalysisOptions,
     publishing: PublishOptions,
 ) -> None:
-    """Share MQTT devices between listeners on Ray. Events go to the same broker, or to --publish."""
+    """Share MQTT devices between several cores. Events go to the same broker, or to --publish."""
     from beatwire.fleet.cluster import ray_cluster
     from beatwire.fleet.shares import known_topics, open_shares
     from beatwire.fleet.worker import Job

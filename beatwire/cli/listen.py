@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from beatwire.cli.mqtt_options import BrokerUrl, LoginOptions
+from beatwire.cli.options import within
 from beatwire.cli.session import SessionOptions, open_state, run_source
 from beatwire.errors import BeatwireError
 from beatwire.mqtt.topics import ECG_FILTER, check_filters, device_topic, has_wildcard
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 class IntakeOptions:
     topic: Annotated[
         list[str] | None,
-        typer.Option(metavar="FILTER", help="Where the ECG is; may be repeated.", show_default=ECG_FILTER),
+        typer.Option(metavar="FILTER", help=f"Where the ECG is; may be repeated. Default: {ECG_FILTER}."),
     ] = None
     fs: Annotated[
         float | None, typer.Option(metavar="HZ", help="The sampling rate of messages that state none.")
@@ -34,7 +35,9 @@ class IntakeOptions:
     idle: Annotated[
         float, typer.Option(metavar="S", help="Retire a device after this many seconds of silence.")
     ] = 300
-    max_devices: Annotated[int, typer.Option(metavar="N", min=1, help="Refuse devices beyond this.")] = 10_000
+    max_devices: Annotated[
+        int, typer.Option(metavar="N", callback=within(1), help="Refuse devices beyond this.")
+    ] = 10_000
 
     def intake(self, url: str, login: LoginOptions, device: str | None = None) -> "Intake":
         """`device` picks one of the native topics, or names the device on a topic of its own."""

@@ -1,10 +1,24 @@
-"""Lets commands share groups of options, each group a dataclass."""
+"""Lets commands share groups of options, each group a dataclass, and bound a number."""
 
 import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
 from typing import Any
+
+import typer
+
+
+def within(least: int, most: int | None = None) -> Callable[[int | None], int | None]:
+    """An option's callback. typer's own `min` and `max` would print `[0<=x<=65535]` in the help."""
+
+    def check(value: int | None) -> int | None:
+        if value is None or (least <= value and (most is None or value <= most)):
+            return value
+        allowed = f"{least} or more" if most is None else f"from {least} to {most}"
+        raise typer.BadParameter(f"it must be {allowed}, not {value}")
+
+    return check
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:

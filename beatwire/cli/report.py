@@ -15,6 +15,7 @@ from beatwire.analysis.report import check_report_path
 from beatwire.analysis.study import analyze
 from beatwire.cli.analysis_options import AnalysisOptions
 from beatwire.cli.file_options import SOURCE_HELP, FileOptions
+from beatwire.cli.options import within
 from beatwire.cli.progress import show_progress
 from beatwire.devices.files import open_recording
 from beatwire.errors import BeatwireError
@@ -37,12 +38,14 @@ def report(
     ] = None,
     strips: Annotated[
         int | None,
-        typer.Option(metavar="N", min=0, help="The most episode strips to draw. Default: as many as fit."),
+        typer.Option(
+            metavar="N", callback=within(0), help="The most episode strips to draw. Default: as many as fit."
+        ),
     ] = None,
     file: FileOptions,
     analysis: AnalysisOptions,
 ) -> None:
-    """Summarise a saved ECG in the manner of a Holter report, or a folder of them as a table."""
+    """Summarise a saved ECG on a few printable pages, or a folder of them as a table."""
     options = {**dataclasses.asdict(analysis), "start": file.start, "stop": file.stop}
     summary = summary and export.check_destination(summary, export.SUMMARY_TABLE)
     if summary and (folder := _find_folder(source)):

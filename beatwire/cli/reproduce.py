@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from beatwire.cli.options import within
 from beatwire.errors import BeatwireError
 from beatwire.models.papers import DETECTORS, MODELS
 
@@ -15,15 +16,25 @@ PICTURES = (".png", ".svg", ".pdf")
 
 def reproduce(
     method: Annotated[
-        str | None, typer.Argument(help=f"One of {', '.join(METHODS)}. Without it, all, which takes minutes.")
+        str | None,
+        typer.Argument(
+            metavar="[METHOD]", help=f"One of {', '.join(METHODS)}. Without it, all, which takes minutes."
+        ),
     ] = None,
-    seeds: Annotated[int, typer.Option(min=1, metavar="N", help="Draws, where a paper uses few beats.")] = 10,
+    seeds: Annotated[
+        int,
+        typer.Option(
+            callback=within(1),
+            metavar="N",
+            help="How many random draws to average, where a paper uses few beats.",
+        ),
+    ] = 10,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also save forest-paper's curves as PNG, SVG or PDF.")
     ] = None,
 ) -> None:
-    """Rerun the published methods on MIT-BIH, and compare them with their papers and the default."""
+    """Rerun published methods, and compare them with their papers and with beatwire's own."""
     if method not in (None, *METHODS):
         raise BeatwireError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
     names = list(METHODS if method is None else dict.fromkeys([method, "default"]))

@@ -14,6 +14,7 @@ import typer
 
 from beatwire.cli.file_options import SOURCE_HELP, FileOptions
 from beatwire.cli.mqtt_options import LoginOptions
+from beatwire.cli.options import within
 from beatwire.devices.files import Recording, open_demo, open_recording
 from beatwire.devices.replay import parse_speed
 from beatwire.devices.serial.boards import BOARDS, Board, find_boards
@@ -42,7 +43,11 @@ class BoardOptions:
     ] = None
     baud: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Be noise to a reader at any other baud.", rich_help_panel=BOARD),
+        typer.Option(
+            metavar="N",
+            help="Send at this baud rate. A reader that is set to another gets garbage.",
+            rich_help_panel=BOARD,
+        ),
     ] = None
 
 
@@ -56,14 +61,14 @@ def simulate(
     serial: BoardOptions,
     mqtt: Annotated[
         str | None,
-        typer.Option(metavar="URL", help="Be devices on this broker instead.", rich_help_panel=MQTT),
+        typer.Option(metavar="URL", help="Send to this broker, not to a serial port.", rich_help_panel=MQTT),
     ] = None,
     devices: Annotated[
         int | None,
         typer.Option(
             metavar="N",
-            min=1,
-            help="How many. Without a SOURCE they are different wearers. Default: 1.",
+            callback=within(1),
+            help="How many devices send. Without a SOURCE, each has another ECG. Default: 1.",
             rich_help_panel=MQTT,
         ),
     ] = None,

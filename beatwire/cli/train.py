@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from beatwire.cli.options import within
 from beatwire.cli.progress import show_progress
 from beatwire.errors import BeatwireError
 from beatwire.models import papers
@@ -26,8 +27,12 @@ def train(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help=f"Where to save it; NAME{SUFFIX} if not given."),
     ] = None,
-    model: Annotated[str, typer.Option(metavar="NAME", help=f"{', '.join(MODELS)}.")] = "forest",
-    seed: Annotated[int, typer.Option(min=0, max=2**31, metavar="N", help="Makes the fit repeatable.")] = 0,
+    model: Annotated[
+        str, typer.Option(metavar="NAME", help=f"What to train: {', '.join(MODELS)}.")
+    ] = "forest",
+    seed: Annotated[
+        int, typer.Option(callback=within(0, 2**31), metavar="N", help="Makes the fit repeatable.")
+    ] = 0,
     annotator: Annotated[
         str, typer.Option(metavar="EXT", help="Extension of your annotation files.")
     ] = "atr",
@@ -35,12 +40,14 @@ def train(
         bool, typer.Option("--with-databases", help="Train on the databases as well as on your records.")
     ] = False,
     keep_detector: Annotated[
-        bool, typer.Option("--keep-detector", help="Refit the forest only, as with your own records.")
+        bool, typer.Option("--keep-detector", help="Refit only the forest, which labels the beats.")
     ] = False,
-    baseline: Annotated[str, typer.Option(metavar="NAME", help="Baseline removal: iir or median.")] = "iir",
+    baseline: Annotated[
+        str, typer.Option(metavar="NAME", help="How drift is removed: iir or median.")
+    ] = "iir",
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
-    """Rebuild a shipped model from the databases, or train the forest on your own records."""
+    """Learn beat labels from your own records, or rebuild a shipped model from the databases."""
     if model not in MODELS:
         raise BeatwireError(f"cannot train {model!r}; choose from {', '.join(MODELS)}")
     if records and model != "forest":
@@ -68,7 +75,8 @@ def train(
     write_model(output, trained)
     flag = "--detector" if model == "mw-knn" else "--model"
     size = output.stat().st_size / 1000
-    log.info("saved %s (%.0f kB, %d records); use it with %s", output, size, len(trained.records), flag)
+    count = f"{len(trained.records)} record{'' if len(trained.records) == 1 else 's'}"
+    log.info("saved %s (%.0f kB, %s); use it with %s", output, size, count, flag)
 
 
 def _train_forest(

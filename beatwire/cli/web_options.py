@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from beatwire.cli.options import within
 from beatwire.outputs.base import Output
 
 PANEL = "Live page"
@@ -17,8 +18,7 @@ class WebOptions:
         int | None,
         typer.Option(
             metavar="PORT",
-            min=0,
-            max=65535,
+            callback=within(0, 65535),
             help="The page's port; 0 takes a free one. By default 8360, or a free one if that is busy.",
             rich_help_panel=PANEL,
         ),

@@ -34,7 +34,36 @@ def test_help_ends_with_examples_that_the_command_line_accepts(page):
     for example in examples:
         assert example.startswith(" ".join(["beatwire", *page]))
         assert parse(example)
-    assert "<bool>" not in text and "[[" not in text
+
+
+@pytest.mark.parametrize("page", PAGES, ids=" ".join)
+def test_help_shows_no_types_or_ranges(page):
+    assert re.findall(r"<\S+>|\[\[|\{\w+\}|[<>]=|default: \(", shown(page)) == []
+
+
+def test_only_live_sources_offer_state():
+    offered = {name for name in COMMANDS if re.search(r"^│ --state", shown([name]), re.MULTILINE)}
+    assert offered == {"serial", "ble", "listen", "fleet"}
+
+
+@pytest.mark.parametrize(
+    ("line", "allowed"),
+    [
+        ("broker --port 65536", "from 0 to 65535"),
+        ("demo --web-port -1", "from 0 to 65535"),
+        ("fleet mqtt://127.0.0.1 --workers 0", "from 1 to 1000"),
+        ("listen mqtt://127.0.0.1 --max-devices 0", "1 or more"),
+        ("report night.edf --strips -1", "0 or more"),
+    ],
+)
+def test_a_number_out_of_range_is_refused_in_words(line, allowed):
+    with pytest.raises(typer.BadParameter, match=f"must be {allowed}, not"):
+        parse(f"beatwire {line}")
+
+
+@pytest.mark.parametrize("port", [0, 65535])
+def test_the_ends_of_a_range_are_allowed(port):
+    assert parse(f"beatwire broker --port {port}") == {"port": port}
 
 
 @pytest.mark.parametrize("line", ["demo --wbe", "replay", "broker --port high", "serial one two"])

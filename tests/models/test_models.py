@@ -135,6 +135,7 @@ def test_training_on_own_records_is_seeded_and_runs_live(own_record, tmp_path):
     for name, source in (("a.bwm", own_record), ("b.bwm", own_record.parent)):
         result = run_beatwire("train", source, "--output", tmp_path / name, env={"BEATWIRE_DATA": ""})
         assert result.returncode == 0, result.stderr
+        assert "kB, 1 record);" in result.stderr
     assert (tmp_path / "a.bwm").read_bytes() == (tmp_path / "b.bwm").read_bytes()
     assert read_model(tmp_path / "a.bwm").records == [f"{own_record.parent.name}/mine"]
     replay = run_beatwire("replay", own_record, "--speed", "max", "--jsonl", "--model", tmp_path / "a.bwm")
