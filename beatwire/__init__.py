@@ -6,7 +6,7 @@ from typing import Any
 from beatwire.errors import BeatwireError
 from beatwire.stream.events import Alert, Beat, Event, Mark, Peak, Vitals
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # These bring in numpy or numba, which commands such as `subscribe` should not wait for.
 _LOADED_ON_USE = {

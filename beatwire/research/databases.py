@@ -62,8 +62,8 @@ def database_folder(name: str) -> Path:
             return folder
     where = f"in {root}" if root else "and BEATWIRE_DATA is not set"
     raise BeatwireError(
-        f"found no database {name!r}, nor such a record, {where}; download it from https://physionet.org "
-        "and point BEATWIRE_DATA at the folder that holds it"
+        f"found no database {name!r}, nor such a record, {where}; get it as docs/glossary.md says "
+        "(most are at https://physionet.org), and point BEATWIRE_DATA at the folder that holds it"
     )
 
 

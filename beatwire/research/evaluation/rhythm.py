@@ -258,7 +258,14 @@ def rhythm_table(database: str, result: dict[str, Any]) -> "Group":
     main = {**result["parts"], f"all {len(result['records'])} records": result["gross"]}
     tables = []
     for title, rows in {result["measure"]: main, **result["details"]}.items():
-        table = Table("", title=Text(f"{database}: {title}"), title_justify="left", min_width=56)
+        table = Table(
+            "",
+            title=Text(f"{database}: {title}"),
+            title_justify="left",
+            min_width=56,
+            pad_edge=False,
+            collapse_padding=True,
+        )
         for figure in next(iter(rows.values())):
             table.add_column(HEADINGS.get(figure, figure.replace("_", " ")), justify="right")
         for name, figures in rows.items():

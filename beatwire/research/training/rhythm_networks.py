@@ -12,7 +12,7 @@ from beatwire.research.training.wave_network import fit_wave_network, gather_wav
 ECG_DATABASES = ("cudb", "vfdb", "mitdb", "svdb", "nsrdb", "nstdb", "cinc2015", "cinc2017")
 CREDIT = (
     "Fitted on PhysioNet data, as labelled by their authors: cudb, vfdb, mitdb without DS2, svdb, nsrdb, "
-    "nstdb, afdb, and the CinC Challenges of 2015 and 2017. See docs/alert-accuracy.md."
+    "nstdb, and the CinC Challenges of 2015 and 2017. See docs/alert-accuracy.md."
 )
 
 
