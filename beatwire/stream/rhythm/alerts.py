@@ -89,14 +89,10 @@ def _reason_to_end(state: Record, kind: int, due: int, now: float) -> int:
     if bit & RHYTHM_ALERTS:
         if due & bit:
             return STAYS
+        if state.rhythm < UNSEEN or due >> PAUSE & 1:
+            return REPLACED
         readable = not state.silence.noisy or past(state.history, np.int64(0)).credible
-        return (
-            REPLACED
-            if state.rhythm < UNSEEN or due >> PAUSE & 1
-            else RECOVERED
-            if state.rhythm == ORDINARY and readable
-            else LOST
-        )
+        return RECOVERED if state.rhythm == ORDINARY and readable else LOST
     if not ALLOWED[state.rhythm] & bit or (signs & REPLACED_BY[kind] and not due & bit):
         return REPLACED
     if due & bit or (signs & TECHNICAL and not bit & TECHNICAL):  # nothing recovers unseen

@@ -70,10 +70,6 @@ def judge_organisation(state: Record) -> None:
     over = organised >= 2 and not state.fibrillation.cusum.convinced
     set_sign(state.signs, ORGANISED_BEATS, over)
     if over and ventricular >= 2:
-        run, first, last = (
-            state.ventricular_run,
-            past(history, np.int64(2)).time,
-            past(history, np.int64(0)).time,
-        )
-        run.others = 0
+        first, last = past(history, np.int64(2)).time, past(history, np.int64(0)).time
+        state.ventricular_run.others = 0
         show(state.signs, VT, first, last, 120 / (last - first), 3.0)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from beatwire.stream.beats.usual_beat import WIDER
 from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.records import V
 from beatwire.stream.rhythm.evidence.history import past
@@ -15,7 +16,6 @@ HALVING_S = 60.0  # the least in which a resting sinus rate falls by half
 NEAR = 1.15  # a rate this close to the last sinus rate has come back to it
 WIDE = 5.2  # breadth of a usual beat that may be a VT's
 IN_STEP, IN_STEP_FOR_S = 0.06, 8.0
-WIDER = 1.12  # breadth over the usual beat's
 
 SINUS_RATE = np.dtype(
     [

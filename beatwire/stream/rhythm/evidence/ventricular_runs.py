@@ -6,7 +6,7 @@ from beatwire.stream.compiled.jit import Record, kernel
 from beatwire.stream.qrs.templates import SHAPE
 from beatwire.stream.records import N, S, V
 from beatwire.stream.rhythm.evidence.history import CLEAN, past, shape_likeness
-from beatwire.stream.rhythm.evidence.waves import AFTER_R_S
+from beatwire.stream.rhythm.evidence.waves import AFTER_R_S, REFUTED
 from beatwire.stream.rhythm.rhythms import IN_VT
 from beatwire.stream.rhythm.signs import COUPLET, OTHER_BEATS, VT, set_sign, show
 
@@ -16,7 +16,6 @@ SLOWED = 1.08  # times the limit's interval
 OTHERS_TO_END = 3  # one or two are capture or fusion beats, which VT may have
 ONE_SHAPE, REGULAR = 0.9, 0.08  # each beat's likeness to the one before, and the change in its interval
 WITHIN_RUN = 0.4  # of the trees' votes for V
-REFUTED = -2.5  # the waves' log odds of a run
 AFTER_ARTEFACT_S = 2.0
 ARTEFACT_LOOKS_TO_END = 3
 SUSTAINED = 20  # V beats in a row; a live heart under artefact shows its own beat sooner

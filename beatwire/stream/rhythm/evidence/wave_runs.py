@@ -51,9 +51,9 @@ def judge_wave_run(state: Record, noisy: bool) -> None:
     if not state.wearer.trusted and state.rhythm != IN_VT:
         weigh(run.opening, look.run, look.start, OPENING_LIMITS)
         running, run.opening.convinced = run.opening.convinced, False
-    repeats = REPEATS if state.waves.x.near_baseline < BUSY else REPEATS_IF_LONE
     if not running:
         return
+    repeats = REPEATS if state.waves.x.near_baseline < BUSY else REPEATS_IF_LONE
     rate, until = _rate_and_end(state)
     if not (rate > settings.ventricular_tachycardia_rate and look.repetition > repeats):
         return

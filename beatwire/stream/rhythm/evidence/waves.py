@@ -49,7 +49,7 @@ HUMMING = 0.2  # the log of the frequency, in radians a sample, above which it i
 OWN_COUNT, OWN_GAP, OWN_LIKENESS = (0.5, 1.5), 1.8, 0.72
 OWN_PER_WAVE = 0.75  # with more, the waves are the beats themselves
 UNMARKED, UNMARKED_FOR = 0.955, 2.0  # each wave's likeness to the last, and for how many usual intervals
-MAY_BE_RUN = -2.5  # log odds
+REFUTED = -2.5  # the log odds under which the waves are no run
 ARTEFACT_DOUBT, ARTEFACT_LASTS_S = 4.0, 3.0  # log odds; the own QRS can be lost for a look or two
 
 LOOK = np.dtype(
@@ -134,7 +134,7 @@ def _judge_artefact(state: Record, run_odds: float, stop: float) -> None:
     large = waves.stretch.rms > LARGE * height > 0 and x.near_baseline < BUSY
     on_time = OWN_COUNT[0] < x.own_count < OWN_COUNT[1] and x.own_gap < OWN_GAP
     artefact = large and on_time and x.own_likeness > OWN_LIKENESS and x.own_per_wave < OWN_PER_WAVE
-    artefact = artefact and not (run_odds > MAY_BE_RUN and _are_unmarked(state.history, state.wearer.rr))
+    artefact = artefact and not (run_odds > REFUTED and _are_unmarked(state.history, state.wearer.rr))
     waves.obscured_until = stop if large else waves.obscured_until
     waves.artefact_until = stop if artefact else waves.artefact_until
     waves.artefact_looks = waves.artefact_looks + 1 if artefact else 0
