@@ -1,6 +1,6 @@
 """The floors that the alerts must hold, on patients that the networks were not fitted on.
 
-Each lies under the figure in docs/alert-accuracy.md by about as much as another seed moves it.
+Each lies a little under its figure in docs/alert-accuracy.md, since another seed moves that figure.
 """
 
 import json
@@ -31,11 +31,11 @@ def test_cross_validated(data):
     assert under(gross["cinc2015"], true_kept=80, false_dropped=91) == {}
     assert gross["cinc2015"]["true_silent"] <= 14
     assert under(gross["cinc2017"], f1=75.5) == {}
-    assert under(gross["mitdb"], se=90, ppv=78) == {}
+    assert under(gross["mitdb"], se=90, ppv=80) == {}
     kinds = found["mitdb"]["details"]["alerts by episode, all records"]
     assert under(kinds["tachycardia"], se=80, ppv=90) == {}
     assert under(kinds["ventricular_tachycardia"], se=75, ppv=55) == {}
-    assert under(kinds["supraventricular_tachycardia"], se=75, ppv=58) == {}
+    assert under(kinds["supraventricular_tachycardia"], se=80, ppv=58) == {}
     assert gross["nsrdb"]["hours"] > 12
     assert (gross["nsrdb"]["asystole"], gross["nsrdb"]["ventricular_tachycardia"]) == (0, 0)
     assert (gross["nsrdb"]["ventricular_fibrillation"], gross["nsrdb"]["atrial_fibrillation"]) == (0, 0)
